@@ -1,0 +1,74 @@
+"""Fixtures that time our code beside a peer and print the ratios as a Markdown table."""
+
+import os
+import time
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+ROWS = []
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """The folder of other people's measurements, which is not part of the project."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SPECTRAKERN_DATA", beside))
+    if not folder.is_dir():
+        pytest.skip("no measured data: set SPECTRAKERN_DATA")
+    return folder
+
+
+def best_time(function, rounds):
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@pytest.fixture
+def compare(benchmark):
+    """Time `ours` and each peer, best of `rounds`, and add a table row for each peer.
+
+    Each of `ours` and the values of `peers` is a function, or a pair of a function and the number
+    of items that one call handles, so that a slow peer can be given fewer. Times are per item.
+    """
+
+    def run(work, ours, peers, rounds=5):
+        function, items = ours if isinstance(ours, tuple) else (ours, 1)
+        benchmark.pedantic(function, rounds=rounds, warmup_rounds=1)
+        mine = benchmark.stats.stats.min / items
+        for name, peer in peers.items():
+            function, items = peer if isinstance(peer, tuple) else (peer, 1)
+            theirs = best_time(function, rounds) / items
+            benchmark.extra_info[name] = theirs / mine
+            ROWS.append((work, mine, name, theirs))
+        if not peers:
+            ROWS.append((work, mine, "", None))
+
+    return run
+
+
+def duration(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 1e-9:.3g} ns"
+
+
+def pytest_terminal_summary(terminalreporter):
+    write = terminalreporter.write_line
+    write("\n| Work | spectrakern | Peer | Peer's time | Ratio |\n|---|---|---|---|---|")
+    for work, mine, name, theirs in ROWS:
+        ratio = "" if theirs is None else f"{float(f'{theirs / mine:.3g}'):g}×"
+        peer = "" if theirs is None else duration(theirs)
+        write(f"| {work} | {duration(mine)} | {name} | {peer} | {ratio} |")

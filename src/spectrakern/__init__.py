@@ -1,0 +1,9 @@
+"""Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
+
+from ._trace import Trace
+from ._version import __version__
+
+__all__ = [
+    "Trace",
+    "__version__",
+]

@@ -1,0 +1,55 @@
+"""Compiled kernels: arithmetic on raw arrays, with no validation.
+
+A vectorised module is built once per instruction set, as ``<name>_<isa>``. Write
+``_kernels.<name>`` at the point of use to get the build that is in force.
+"""
+
+import functools
+import importlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .cpu import instruction_sets
+
+AVAILABLE = instruction_sets()
+
+
+def _checked(isa: str) -> str:
+    if isa not in AVAILABLE:
+        raise ValueError(
+            f"SPECTRAKERN_ISA is {isa!r}, but this machine runs only {', '.join(AVAILABLE)}"
+        )
+    return isa
+
+
+_active = _checked(os.environ.get("SPECTRAKERN_ISA", "").strip().lower() or AVAILABLE[-1])
+
+
+def active() -> str:
+    """Return the name of the instruction set in force."""
+    return _active
+
+
+@contextmanager
+def using(isa: str) -> Iterator[None]:
+    """Switch the whole process to another instruction set, for tests and benchmarks."""
+    global _active
+    before, _active = _active, _checked(isa)
+    try:
+        yield
+    finally:
+        _active = before
+
+
+@functools.cache
+def _build(name: str, isa: str) -> Any:
+    try:
+        return importlib.import_module(f"{__name__}.{name}_{isa}")
+    except ModuleNotFoundError:
+        raise AttributeError(f"{__name__} has no vectorised module {name!r}") from None
+
+
+def __getattr__(name: str) -> Any:
+    return _build(name, _active)

@@ -1,0 +1,57 @@
+# Built once, for the baseline instruction set.
+portable = [
+  'cpu',
+]
+
+# Translated to C once, then compiled for each instruction set as <name>_<isa>.
+vectorised = [
+]
+
+cc = meson.get_compiler('c')
+cython = find_program('cython')
+
+instruction_sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
+  instruction_sets += {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mfma'],
+  }
+endif
+
+# Never -ffast-math: it changes floating point for the whole process.
+c_args = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi')
+checks = get_option('boundscheck') ? 'True' : 'False'
+directives = f'boundscheck=@checks@,wraparound=False,cdivision=True,initializedcheck=False'
+
+foreach name : portable + vectorised
+  source = custom_target(
+    input: name + '.pyx',
+    output: name + '.c',
+    depfile: name + '.c.dep',
+    command: [
+      cython, '-3', '-M', '-X', directives,
+      '-I', meson.project_source_root() / 'src',
+      '@INPUT@', '-o', '@OUTPUT@',
+    ],
+  )
+  builds = {name: []}
+  if name in vectorised
+    builds = {}
+    foreach isa, flags : instruction_sets
+      builds += {f'@name@_@isa@': flags + [f'-DPyInit_@name@=PyInit_@name@_@isa@']}
+    endforeach
+  endif
+  foreach module, flags : builds
+    py.extension_module(
+      module,
+      source,
+      c_args: c_args + flags,
+      dependencies: cc.find_library('m', required: false),
+      install: true,
+      subdir: 'spectrakern/_kernels',
+    )
+  endforeach
+  py.install_sources(name + '.pyi', subdir: 'spectrakern/_kernels')
+endforeach
+
+py.install_sources('__init__.py', subdir: 'spectrakern/_kernels')

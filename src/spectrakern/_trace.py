@@ -1,0 +1,46 @@
+"""Scans on one axis: what readers and transforms return."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._typing import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One or more scans on a shared axis.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n,)
+        The axis, in the order and unit of its source.
+    y : ndarray, shape (n,) or (..., n)
+        The scans, real or complex. NaN marks a missing point.
+    sigma : ndarray or None
+        The standard deviation of each point, shaped like `y`, where the source gives it.
+    names : tuple of str
+        One name a scan, or empty.
+    meta : dict
+        What else the source states, such as ``"x_unit"`` and ``"y_unit"``.
+    """
+
+    x: FloatArray
+    y: NDArray[Any]
+    sigma: FloatArray | None = None
+    names: tuple[str, ...] = ()
+    meta: dict[str, Any] = field(default_factory=dict)
+
+    def crop(self, lo: float, hi: float) -> "Trace":
+        """Return the points with x between `lo` and `hi` (in either order, ends included)."""
+        lo, hi = min(lo, hi), max(lo, hi)
+        keep = (self.x >= lo) & (self.x <= hi)
+        if not keep.any():
+            raise ValueError(
+                f"no point lies between {lo:g} and {hi:g}: "
+                f"x runs from {np.min(self.x):g} to {np.max(self.x):g}"
+            )
+        sigma = None if self.sigma is None else self.sigma[..., keep]
+        return replace(self, x=self.x[keep], y=self.y[..., keep], sigma=sigma, meta=dict(self.meta))

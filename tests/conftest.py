@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from spectrakern import _kernels
+
+os.environ.setdefault("MPLBACKEND", "agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=_kernels.AVAILABLE)
+def isa(request):
+    """Run the test once on each instruction set that this machine has."""
+    with _kernels.using(request.param):
+        yield request.param
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """The folder of other people's measurements, which is not part of the project."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SPECTRAKERN_DATA", beside))
+    if not folder.is_dir():
+        pytest.skip("no measured data: set SPECTRAKERN_DATA")
+    return folder
