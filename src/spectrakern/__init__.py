@@ -1,9 +1,11 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
+from . import fourier
 from ._trace import Trace
 from ._version import __version__
 
 __all__ = [
     "Trace",
     "__version__",
+    "fourier",
 ]
