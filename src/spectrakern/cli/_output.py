@@ -1,0 +1,75 @@
+"""The ``--out`` and ``--plot`` options, and the checks made on them before any work starts."""
+
+import argparse
+import os
+from pathlib import Path
+
+from .._optional import require
+from ..io._paths import expand
+
+
+class OutputPath(str):
+    """The argparse type of an option that names a file to write. `check_outputs` finds them all."""
+
+
+def add_output_arguments(
+    parser: argparse.ArgumentParser, out_help: str = "write the results to this CSV file"
+) -> None:
+    """Add ``--out`` and ``--plot``, each a path or None."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", type=OutputPath, metavar="FILE", help=out_help)
+    group.add_argument(
+        "--plot", type=OutputPath, metavar="FILE", help="draw a figure (.png, .pdf or .svg)"
+    )
+
+
+def check_outputs(args: argparse.Namespace) -> None:
+    """Refuse an output that cannot be written, or that would replace an input or another output.
+
+    `main` calls this before every command. The inputs are ``FILE...`` and every option of type
+    `pathlib.Path`; the outputs are the options of type `OutputPath`.
+    """
+    outputs = {
+        f"--{name.replace('_', '-')}": Path(value)
+        for name, value in vars(args).items()
+        if isinstance(value, OutputPath)
+    }
+    if not outputs:
+        return
+    inputs = expand(args.files) if hasattr(args, "files") else []
+    inputs += [value for value in vars(args).values() if isinstance(value, Path)]
+    taken: dict[Path, str] = {}
+    for option, path in outputs.items():
+        _check_writable(option, path)
+        if path.exists() and any(_belongs_to(path, source) for source in inputs):
+            raise ValueError(f"{option} {path} would overwrite an input: choose another name")
+        if taken.setdefault(path.resolve(), option) != option:
+            raise ValueError(f"{taken[path.resolve()]} and {option} both name {path}")
+    if "--plot" in outputs:
+        _check_figure_format(outputs["--plot"])
+
+
+def _check_writable(option: str, path: Path) -> None:
+    folder = path.resolve().parent
+    if path.is_dir():
+        raise ValueError(f"{option} {path} is a folder: give the name of a file")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{option} {path} is a device or a pipe: give the name of a file")
+    if not folder.is_dir():
+        raise ValueError(f"{option} {path}: the folder {path.parent} does not exist")
+    if not os.access(folder, os.W_OK):
+        raise ValueError(f"{option} {path}: no permission to write in {folder}")
+
+
+def _belongs_to(path: Path, source: Path) -> bool:
+    """Say whether `path` is `source`, or one of the extensionless files of its NMR folder."""
+    if not source.exists():
+        return False
+    folder = source.parent if source.name == "fid" else source
+    return path.samefile(source) or (not path.suffix and folder.resolve() in path.resolve().parents)
+
+
+def _check_figure_format(path: Path) -> None:
+    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
+    if path.suffix and path.suffix[1:].lower() not in canvas.get_supported_filetypes():
+        raise ValueError(f"--plot {path}: unknown figure format; use .png, .pdf or .svg")

@@ -1,0 +1,85 @@
+"""One spelling for each unit, however a file writes it, and wavelengths as wavenumbers."""
+
+import re
+import unicodedata
+from dataclasses import replace
+
+import numpy as np
+
+from .._trace import Trace
+
+_X_PATTERNS = {
+    "cm-1": r"cm\s*(\^|\*\*)?[({]?-1|1?/\s*cm|per cm|inverse cm",
+    "nm": r"nm|nanomet(er|re)s?",
+    "um": r"[uμ]m|micromet(er|re)s?|microns?",
+    "ppm": r"ppm",
+    "Hz": r"hz|hertz",
+    "s": r"s|sec|seconds?",
+}
+_WAVENUMBER = r"wave[ _]?n(um|o\b|o_)|wellenzahl|nombre d.onde|波数|^wn$"
+_Y_PATTERNS = {
+    "absorbance": r"absorbanc|absorbanz|extinktion|吸光度|(?<![a-z])abs(?![a-z(^])",
+    "transmittance": r"transmit|transmission|透過率|透过率|透射率|%\s*t(?![a-z])|^t\W*%",
+    "reflectance": r"reflect(ance|ivity|ion)|reflexion|反射率|%\s*r(?![a-z])|^r\W*%",
+    "kubelka-munk": r"kubelka",
+}
+_PER_CENTIMETRE = {"nm": 1e7, "um": 1e4}
+
+
+def x_unit(text: str) -> str | None:
+    """Return the unit of x that a heading or a label states, if it is a known one."""
+    text = _folded(text)
+    for unit, pattern in _X_PATTERNS.items():
+        if re.search(rf"(?<![a-z0-9μ'])({pattern})(?![a-z0-9])", text):
+            return unit
+    return "cm-1" if re.search(_WAVENUMBER, text) else None
+
+
+def y_unit(text: str) -> str | None:
+    """Return the quantity that a heading or a label states for y, if it is a known one."""
+    text = _folded(text)
+    if re.search(r"(?<![a-z0-9])1\s*-\s*(r|t)|log", text):
+        return None
+    for unit, pattern in _Y_PATTERNS.items():
+        if re.search(pattern, text):
+            scaled = unit.endswith(("ttance", "ctance")) and re.search(r"%|per ?cent", text)
+            return f"percent {unit}" if scaled else unit
+    return None
+
+
+def names_an_axis(text: str) -> bool:
+    """Say whether a heading is one that people give to x."""
+    words = r"^x$|^x[\W_\d]|^(wave[ _]?length|wellenl|freq|raman[ _]?shift|波長|波长)"
+    return bool(re.search(words, _folded(text))) or (
+        x_unit(text) in ("cm-1", "nm", "um") and not re.search(r"\d\W*(nm|[uμ]m|cm)", _folded(text))
+    )
+
+
+def stated(x_text: str, y_texts: list[str]) -> dict[str, str]:
+    """Return the ``x_unit`` and ``y_unit`` entries of `meta` that these headings support."""
+    y_units = {y_unit(text) for text in set(y_texts)}
+    found = {"x_unit": x_unit(x_text), "y_unit": y_units.pop() if len(y_units) == 1 else None}
+    return {key: unit for key, unit in found.items() if unit}
+
+
+def in_wavenumbers(trace: Trace, unit: str) -> Trace:
+    """Return `trace`, whose x is in `unit` (``"auto"``: as the file states), with x in cm⁻¹."""
+    in_file = trace.meta.get("x_unit")
+    given = in_file if unit == "auto" else x_unit(str(unit))
+    if given not in ("cm-1", *_PER_CENTIMETRE):
+        if unit == "auto":
+            raise ValueError("the file gives no wavelength unit: set x_unit (--x-unit) to nm or um")
+        raise ValueError(f"x_unit must be 'nm', 'um', 'cm-1' or 'auto', not {unit!r}")
+    if in_file not in (None, given):
+        raise ValueError(f"x_unit (--x-unit) is {unit}, but the file gives x in {in_file}")
+    x = trace.x
+    if given != "cm-1":
+        if np.min(x) <= 0:
+            raise ValueError(f"x reaches {np.min(x):g}, so it is not a wavelength in {given}")
+        x = _PER_CENTIMETRE[given] / x
+    return replace(trace, x=x, meta={**trace.meta, "x_unit": "cm-1"})
+
+
+def _folded(text: str) -> str:
+    """Lower the case, and make superscripts, full-width forms and dashes plain."""
+    return re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).lower().strip()
