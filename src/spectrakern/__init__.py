@@ -3,9 +3,11 @@
 from . import fourier
 from ._trace import Trace
 from ._version import __version__
+from .io import read
 
 __all__ = [
     "Trace",
     "__version__",
     "fourier",
+    "read",
 ]
