@@ -1,0 +1,59 @@
+"""Sampled signals: their checks, their spacing, and aliasing."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import finite_array, positive
+from .._typing import FloatArray
+
+
+def samples(name: str, value: ArrayLike) -> NDArray[Any]:
+    """Return `value` as a finite float64 or complex128 array of shape (..., n), n ≥ 1."""
+    if not np.iscomplexobj(value):
+        array: NDArray[Any] = finite_array(name, value)
+    else:
+        array = np.ma.filled(np.asanyarray(value, dtype=np.complex128), np.nan)
+        if not np.isfinite(array).all():
+            finite_array(name, np.abs(array))
+    if array.ndim == 0 or array.shape[-1] == 0:
+        raise ValueError(f"{name} must have points along its last axis, not shape {array.shape}")
+    return array
+
+
+def even_step(name: str, axis: ArrayLike, points: int) -> float:
+    """Return the step of an evenly spaced, rising axis of `points` values."""
+    axis = finite_array(name, axis)
+    if axis.shape != (points,):
+        raise ValueError(f"{name} must have shape ({points},) to match the data, not {axis.shape}")
+    if points < 2:
+        raise ValueError(f"{name} must have at least 2 points")
+    step = float(axis[-1] - axis[0]) / (points - 1)
+    # A hundredth of a step allows for an axis that was rounded when it was written down.
+    if step <= 0 or np.abs(axis - np.linspace(axis[0], axis[-1], points)).max() > 0.01 * step:
+        raise ValueError(f"{name} must rise in even steps: sort or resample the data first")
+    return step
+
+
+def alias(frequency: ArrayLike, rate: float, *, quadrature: bool = True) -> FloatArray:
+    """Return the frequency at which a sampled oscillation appears.
+
+    Parameters
+    ----------
+    frequency : array_like
+        The true frequency, in the unit of `rate`.
+    rate : float
+        Samples per unit of time: the spectral width of a quadrature spectrum.
+    quadrature : bool
+        Complex samples wrap into [−rate/2, rate/2). Real ones fold into [0, rate/2].
+
+    Examples
+    --------
+    >>> alias([300, 700], rate=1000), alias([300, 700], rate=1000, quadrature=False)
+    (array([ 300., -300.]), array([300., 300.]))
+    """
+    rate = positive("rate", rate)
+    frequency = finite_array("frequency", frequency)
+    wrapped = frequency - rate * np.floor(frequency / rate + 0.5)
+    return wrapped if quadrature else np.abs(wrapped)
