@@ -1,6 +1,7 @@
 # Built once, for the baseline instruction set.
 portable = [
   'cpu',
+  'hilbert_schmidt',
 ]
 
 # Translated to C once, then compiled for each instruction set as <name>_<isa>.

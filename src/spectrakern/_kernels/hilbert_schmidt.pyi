@@ -1,0 +1,3 @@
+from .._typing import FloatArray
+
+def cosine_matrix(weights: FloatArray, first: int, scale: float, out: FloatArray) -> None: ...
