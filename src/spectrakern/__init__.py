@@ -1,6 +1,6 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
-from . import fourier
+from . import fourier, nmr
 from ._trace import Trace
 from ._version import __version__
 from .io import read
@@ -9,5 +9,6 @@ __all__ = [
     "Trace",
     "__version__",
     "fourier",
+    "nmr",
     "read",
 ]

@@ -1,0 +1,6 @@
+"""Nuclear magnetic resonance: from a free induction decay to a phased spectrum and fitted lines."""
+
+from ._simulate import simulate
+from ._spectrum import spectrum
+
+__all__ = ["simulate", "spectrum"]

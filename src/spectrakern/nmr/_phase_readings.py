@@ -1,0 +1,94 @@
+"""Read the phase error at the top of every feature of a spectrum.
+
+At the top of a symmetric feature, be it one line or a multiplet blurred into one, the complex
+spectrum points along the phase error. So the FID is transformed through windows of halving length,
+which show lines, then multiplets, then groups of them. Each window rises from zero, which removes
+the baseline and shortens the reach of dispersion tails. Every maximum of the modulus gives a
+reading, with an error that grows with the noise and with the feature's lopsidedness.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._typing import ComplexArray, FloatArray
+
+SHORTEST_WINDOW = 32
+# A maximum counts from this many standard deviations of the noise.
+THRESHOLD = 5.0
+# The error of a reading, in radians: at best, for unit skew, and for unit noise over height.
+LEAST_ERROR = 0.01
+ERROR_PER_SKEW = 2.0
+ERROR_PER_NOISE = 2.5
+
+
+class Readings(NamedTuple):
+    """Estimates of the phase error, in radians, at positions from 0 to 1 along the spectrum."""
+
+    position: FloatArray
+    angle: FloatArray
+    error: FloatArray
+
+    def select(self, which: NDArray[Any]) -> "Readings":
+        return Readings(*(column[which] for column in self))
+
+
+def read_phases(fid: NDArray[Any], delay: float) -> Readings:
+    """Return the readings of one FID that starts `delay` points late."""
+    from scipy import fft
+
+    first = math.ceil(delay)
+    # A receiver offset would pass for a line at the carrier.
+    signal = np.conj(fid[first:] - fid[-(fid.size // 4) :].mean())
+    signal[(first + 1) % 2 :: 2] *= -1
+    found, noise, length = [], None, signal.size
+    while length >= SHORTEST_WINDOW:
+        window = _window(length)
+        blurred = fft.fft(signal[:length] * window, fft.next_fast_len(2 * length))
+        modulus, gain = np.abs(blurred), math.sqrt(np.square(window).sum())
+        if noise is None:
+            noise = _noise(modulus) / gain
+        found.append(_read_maxima(blurred, modulus, noise * gain))
+        length //= 2
+    position, angle, error = map(np.concatenate, zip(*found, strict=True))
+    return Readings(position, angle + 2 * np.pi * (delay - first) * position, error)
+
+
+def _window(length: int) -> FloatArray:
+    """u²·(1 − u)⁶, whose end is so smooth that its transform has no side lobes."""
+    u = np.arange(length) / length
+    rest = 1 - u
+    return np.square(u * rest * rest * rest)
+
+
+def _noise(modulus: FloatArray) -> float:
+    """Return σ of one channel from the lower quartile of Rayleigh's distribution."""
+    quartile = np.partition(modulus, modulus.size // 4)[modulus.size // 4]
+    return max(quartile / math.sqrt(2 * math.log(4 / 3)), 1e-6 * modulus.max())
+
+
+def _read_maxima(blurred: ComplexArray, modulus: FloatArray, noise: float) -> Readings:
+    middle = modulus[2:-2]
+    rises, falls = middle > modulus[1:-3], middle >= modulus[3:-1]
+    top = 2 + np.flatnonzero(rises & falls & (middle > THRESHOLD * noise))
+    with np.errstate(all="ignore"):
+        shift, angle, skew = _summit(blurred[top + np.arange(-2, 3)[:, np.newaxis]])
+    error = np.hypot(ERROR_PER_SKEW * skew, ERROR_PER_NOISE * noise / modulus[top])
+    readings = Readings((top + shift) / blurred.size, angle, np.hypot(error, LEAST_ERROR))
+    return readings.select((np.abs(shift) < 1) & np.isfinite(error))
+
+
+def _summit(points: ComplexArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the offset, angle and skew of the top of a cubic through the log of five points."""
+    a, b, c, d = np.log(points[1:] / points[:-1])
+    second, third = c - b, (d - c - b + a) / 2
+    first = (b + c) / 2 - third / 6
+    curvature = -second.real
+    shift = first.real / curvature
+    shift += third.real * shift**2 / (2 * curvature)
+    turn = shift * (first + shift * (second / 2 + shift * third / 6)).imag
+    # About the top of a symmetric feature the log-modulus is even and the angle is odd.
+    skew = np.hypot((second + shift * third).imag / curvature, third.real / curvature**1.5)
+    return shift, np.angle(points[2]) + turn, skew
