@@ -1,5 +1,6 @@
 # Built once, for the baseline instruction set.
 portable = [
+  'cells',
   'cpu',
   'hilbert_schmidt',
 ]

@@ -1,4 +1,7 @@
-"""The error that readers raise at a known line. `read` adds the file's name."""
+"""The errors that readers raise. `read` adds the name of the file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class LineError(ValueError):
@@ -11,3 +14,14 @@ class LineError(ValueError):
 def quoted(text: str) -> str:
     """Return a piece of a file, short and printable enough for a one-line message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+@contextmanager
+def as_damage(kind: str) -> Iterator[None]:
+    """Report whatever another library's parser raises as a damaged file."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"this {kind} is damaged or cut short ({error})") from error

@@ -10,12 +10,19 @@ from pathlib import Path
 from .._typing import PathLike
 
 
-def expand(source: PathLike | Iterable[PathLike]) -> list[Path]:
-    """Return the files that `source` names. The matches of a glob come in counting order."""
+def expand(source: PathLike | Iterable[PathLike], without: PathLike | None = None) -> list[Path]:
+    """Return the files that `source` names. The matches of a glob come in counting order.
+
+    `without` is a file that a glob may catch by accident, such as the one that holds x.
+    """
     patterns = list(source) if _is_collection(source) else [source]  # type: ignore[arg-type]
     if not patterns:
         raise ValueError("path is an empty list: name at least one file")
-    return [path for pattern in patterns for path in _matches(pattern)]
+    paths = [path for pattern in patterns for path in _matches(pattern)]
+    if without is None:
+        return paths
+    unwanted = _matches(without)[0]
+    return [path for path in paths if not path.samefile(unwanted)] or paths
 
 
 def _is_collection(source: object) -> bool:

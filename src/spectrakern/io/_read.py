@@ -1,20 +1,165 @@
-"""Recognise a file by its content and hand it to its reader."""
+"""`read`: one call for every kind of file."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from .._trace import Trace
-from .._typing import PathLike
-from ._jcamp import is_jcamp, read_jcamp
+from .._typing import FloatArray, PathLike
+from ._axis import is_counter
+from ._dialect import DELIMITERS
+from ._errors import LineError
+from ._formats import read_file, same_axis
+from ._options import Key, Keys, Options, as_keys, as_line_range
+from ._paths import expand
+from ._units import in_wavenumbers
 
 
-def read(path: PathLike, *, block: str | None = None) -> Trace:
-    """Read the scans in a file."""
-    with open(path, encoding="latin-1") as file:
-        lines = file.read().split("\n")
-    if is_jcamp(lines):
-        return read_jcamp(lines)[0]
-    rows = [line.replace(",", " ") for line in lines if line.lstrip()[:1] in "+-.0123456789"]
-    table = np.loadtxt(rows, ndmin=2).T
-    if len(table) == 1:
-        return Trace(np.arange(table.shape[1], dtype=float), table[0], meta={"path": str(path)})
-    return Trace(table[0], table[1] if len(table) == 2 else table[1:], meta={"path": str(path)})
+def read(
+    path: PathLike | Iterable[PathLike],
+    *,
+    x: Key | None = None,
+    y: Keys | None = None,
+    sigma: Keys | None = None,
+    layout: Literal["columns", "rows"] | None = None,
+    x_file: PathLike | None = None,
+    x_unit: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    lines: Sequence[int] | None = None,
+    sheet: Key | None = None,
+    block: str | None = None,
+) -> Trace:
+    """Read the scans in a file, which is recognised by its content.
+
+    Text, JCAMP-DX, ``.xlsx``, ``.npy``, ``.npz``, ``.mat``, HDF5, OPUS, and Bruker or Varian NMR
+    folders are understood. Most files need no option; an ambiguous one raises an error that names
+    the option which settles it.
+
+    Parameters
+    ----------
+    path : path, glob, or a list of them
+        Several files must share their x. Their scans are stacked in the order given, and the
+        matches of a glob in counting order.
+    x : int or str, optional
+        The column, row or array that is the axis, by name or by number from 0. ``"index"`` says
+        that there is none, and x is then 0, 1, 2, ...
+    y : int, str or a list of them, optional
+        The scans to read; by default all. A name may be a pattern such as ``"ssp_*"``.
+    sigma : int, str or a list of them, optional
+        The standard deviations, one for all scans or one for each. By default they are those
+        headed as errors, and ``[]`` reads none.
+    layout : {"columns", "rows"}, optional
+        Whether a scan is a column or a row.
+    x_file : path, optional
+        A file that holds the axis alone.
+    x_unit : {"nm", "um", "cm-1", "auto"}, optional
+        The unit of x in the file (``"auto"``: the one it states). x is converted to cm⁻¹.
+    delimiter : {",", ";", "tab", "|", " "}, optional
+        What separates cells. A space stands for any run of blanks.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of text, such as ``"cp932"``.
+    lines : (int, int), optional
+        Read only from this line to that, counted from 1 as in an editor.
+    sheet : int or str, optional
+        The sheet of a workbook.
+    block : str, optional
+        The block of an OPUS file, such as ``"interferogram"``. Other formats ignore it.
+
+    Returns
+    -------
+    Trace
+        `y` has shape (n,) for one scan and (..., n) for more, with NaN for a missing point. Large
+        ``.npy`` and HDF5 arrays stay on disk as a read-only `numpy.memmap` of their own type.
+        `meta` holds ``"path"`` and ``"format"``, and ``"x_unit"`` and ``"y_unit"`` if stated.
+
+    Warns
+    -----
+    UserWarning
+        If a point or a column is left out, x turns back, or another reading is likely too.
+    """
+    options = Options(
+        x=x,
+        y=as_keys("y", y),
+        sigma=as_keys("sigma", sigma),
+        layout=layout,
+        delimiter=DELIMITERS.get(str(delimiter), delimiter),
+        decimal=decimal,
+        encoding=encoding,
+        lines=as_line_range(lines),
+        sheet=sheet,
+    )
+    if x_file is not None:
+        options = replace(options, x_file=_read_axis(x_file, options))
+    traces = [_read_one(p, options, block, x_unit) for p in expand(path, without=x_file)]
+    for trace in traces:
+        for note in trace.meta.get("notes", ()):
+            warnings.warn(f"{trace.meta['path']}: {note}", stacklevel=2)
+    return traces[0] if len(traces) == 1 else _stacked(traces)
+
+
+def _read_one(path: Path, options: Options, block: str | None, x_unit: str | None) -> Trace:
+    try:
+        trace = read_file(path, options, block)
+        trace = trace if x_unit is None else in_wavenumbers(trace, x_unit)
+    except LineError as error:
+        raise ValueError(f"{path}, {error}") from None
+    except ValueError as error:
+        named = str(error).startswith(str(path))
+        raise ValueError(str(error) if named else f"{path}: {error}") from error.__cause__
+    return replace(trace, meta={**trace.meta, "path": str(path)})
+
+
+def _read_axis(x_file: PathLike, options: Options) -> FloatArray:
+    path, *others = expand(x_file)
+    trace = _read_one(path, Options(decimal=options.decimal), None, None)
+    if not is_counter(trace.x) and trace.meta["format"] == "text" and options.decimal is None:
+        with suppress(ValueError):  # alone in a file, 2800,5 is one number
+            trace = _read_one(path, Options(decimal=",", delimiter=" "), None, None)
+    if others or trace.y.ndim != 1 or trace.y.dtype.kind == "c" or not is_counter(trace.x):
+        raise ValueError(f"x_file {path} must be one file with one column or row of numbers")
+    if not np.isfinite(trace.y).all():
+        raise ValueError(f"x_file {path} has a missing value")
+    return np.array(trace.y, float)
+
+
+def _stacked(traces: list[Trace]) -> Trace:
+    """Put the scans of several files on their common axis."""
+    first = traces[0]
+    for trace in traces[1:]:
+        if not same_axis(first, trace):
+            raise ValueError(
+                f"{trace.meta['path']} and {first.meta['path']} differ in x or in units: "
+                "read them one at a time"
+            )
+    with_sigma = [
+        trace.sigma.reshape(-1, first.x.size) for trace in traces if trace.sigma is not None
+    ]
+    if 0 < len(with_sigma) < len(traces):
+        raise ValueError("only some of the files have errors: read them apart, or set sigma=[]")
+    meta = {
+        key: value
+        for key, value in first.meta.items()
+        if all(key in trace.meta for trace in traces) and key not in ("path", "notes")
+    }
+    return Trace(
+        first.x,
+        np.concatenate([trace.y.reshape(-1, first.x.size) for trace in traces]),
+        np.concatenate(with_sigma) if with_sigma else None,
+        tuple(name for trace in traces for name in _names_with_file(trace)),
+        {**meta, "paths": [trace.meta["path"] for trace in traces]},
+    )
+
+
+def _names_with_file(trace: Trace) -> list[str]:
+    file = Path(trace.meta["path"]).name
+    scans = trace.names or range(trace.y.size // trace.x.size)
+    return [file] if trace.y.ndim == 1 else [f"{file}: {scan}" for scan in scans]

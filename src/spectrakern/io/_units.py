@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -55,10 +56,12 @@ def names_an_axis(text: str) -> bool:
     )
 
 
-def stated(x_text: str, y_texts: list[str]) -> dict[str, str]:
+def stated(x_text: str, y_texts: Iterable[str]) -> dict[str, str]:
     """Return the ``x_unit`` and ``y_unit`` entries of `meta` that these headings support."""
-    y_units = {y_unit(text) for text in set(y_texts)}
-    found = {"x_unit": x_unit(x_text), "y_unit": y_units.pop() if len(y_units) == 1 else None}
+    y_units = map(y_unit, y_texts)
+    first = next(y_units, None)
+    shared = first if first and all(unit == first for unit in y_units) else None
+    found = {"x_unit": x_unit(x_text), "y_unit": shared}
     return {key: unit for key, unit in found.items() if unit}
 
 

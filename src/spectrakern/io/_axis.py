@@ -1,0 +1,61 @@
+"""Recognise an axis by its values, and put scans that have different axes on one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import FloatArray
+
+# Fewer values than this run one way by chance too often to count as evidence.
+CONVINCING = 8
+MAX_MERGED_VALUES = 10**8
+
+
+def steps_against(values: FloatArray) -> np.ndarray:
+    """Return the indices of the steps that run against most of the others."""
+    signs = np.sign(np.diff(values))
+    return np.flatnonzero(signs == (-1 if np.nansum(signs) >= 0 else 1))
+
+
+def is_ordered(values: FloatArray) -> bool:
+    """Say whether values run one way, allowing for rounding and for a few faults in many."""
+    values = values[np.isfinite(values)]
+    moving = int(np.count_nonzero(np.diff(values)))
+    return 2 * moving >= len(values) > 1 and len(steps_against(values)) <= moving // 30
+
+
+def is_regular(values: FloatArray) -> bool:
+    """Say whether values run one way in steps that change only slowly."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < 2 or not (np.all(steps > 0) or np.all(steps < 0)):
+        return False
+    return bool(np.median(np.abs(np.diff(steps) / steps[1:])) < 0.2)
+
+
+def is_counter(values: FloatArray) -> bool:
+    """Say whether values count up from 0 or 1."""
+    return len(values) > 1 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
+def overlap(a: FloatArray, b: FloatArray) -> bool:
+    """Say whether two axes cover ranges that are alike in size and not far apart."""
+    (a0, a1), (b0, b1) = ((np.nanmin(v), np.nanmax(v)) for v in (a, b))
+    return bool(min(a1, b1) >= max(a0, b0) and 0.2 < (a1 - a0) / max(b1 - b0, 1e-300) < 5)
+
+
+def merge(axes: Sequence[FloatArray], *stacks: FloatArray) -> tuple[FloatArray, ...]:
+    """Return all x of `axes`, and each stack on that axis, with NaN where a scan has no point."""
+    x = np.unique(np.concatenate([axis[np.isfinite(axis)] for axis in axes]))
+    if len(x) * len(axes) > MAX_MERGED_VALUES:
+        raise ValueError("the scans have too many different x to share one axis: choose with y")
+    merged = [np.full((len(axes), len(x)), np.nan) for _ in stacks]
+    for i, axis in enumerate(axes):
+        known = np.isfinite(axis)
+        places = np.searchsorted(x, axis[known])
+        if len(np.unique(places)) < len(places):
+            raise ValueError("the scans differ in x, and one repeats an x: choose one scan with y")
+        for target, stack in zip(merged, stacks, strict=True):
+            target[i, places] = stack[i][known]
+    first = axes[0][np.isfinite(axes[0])]
+    step = -1 if first.size and first[0] > first[-1] else 1
+    return tuple(np.ascontiguousarray(array[..., ::step]) for array in (x, *merged))
