@@ -1,0 +1,81 @@
+"""Check measured scans and their sampling, for both solvers."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import finite_array
+from .._trace import Trace
+from .._typing import FloatArray
+
+_INSPECTED_SCANS = 32
+
+
+def axis(name: str, values: ArrayLike) -> FloatArray:
+    """Return a copy of `values`, which must be finite, 1-D and strictly monotonic."""
+    x = finite_array(name, values).copy()
+    if x.ndim != 1 or x.size < 2:
+        raise ValueError(f"{name} must be 1-D with at least 2 points, not of shape {x.shape}")
+    steps = np.diff(x) * np.sign(x[-1] - x[0])
+    if steps.min() <= 0:
+        raise ValueError(
+            f"{name} is uneven: it repeats or turns back after index {steps.argmin()}; "
+            "sort or resample the data"
+        )
+    return x
+
+
+def sampling_step(values: ArrayLike) -> float:
+    """Return the size of the step of an evenly sampled axis."""
+    x = axis("x", values)
+    step = abs(x[-1] - x[0]) / (x.size - 1)
+    # Far from zero, rounding to six digits in a text file is a visible part of a step.
+    allowed = min(0.01 + 1e-5 * np.abs(x).max() / step, 0.25)
+    offset = np.abs(x - np.linspace(x[0], x[-1], x.size)) / step
+    if offset.max() > allowed:
+        raise ValueError(
+            f"the sampling is uneven: x[{offset.argmax()}] lies {offset.max():.2g} steps off an "
+            "even grid; resample the scan, or use HilbertSchmidtSolver.from_kernel"
+        )
+    return float(step)
+
+
+def scans(data: ArrayLike | Trace, step: float | None) -> tuple[FloatArray, tuple[str, ...]]:
+    """Return the scans (..., samples) and their names.
+
+    With a `step` in cm, a trace must be evenly sampled, and at that step if it states its unit.
+    """
+    values = finite_array("J", data.y if isinstance(data, Trace) else data)
+    if values.ndim == 0 or values.size == 0:
+        raise ValueError(f"J must hold samples along its last axis, not have shape {values.shape}")
+    if not isinstance(data, Trace):
+        return values, ()
+    if step is not None:
+        if data.meta.get("x_unit") == "cm-1":
+            raise ValueError("J is a spectrum: read an OPUS file with block='interferogram'")
+        found = sampling_step(data.x)
+        if data.meta.get("x_unit") == "cm" and abs(found - step) > 1e-4 * step:
+            raise ValueError(f"J is sampled every {found:g} cm, but the solver's step is {step:g}")
+    return values, data.names
+
+
+def some_rows(values: FloatArray) -> FloatArray:
+    """Return a few scans (rows, n) spread over a batch, so that looking for trouble is cheap."""
+    rows = values.reshape(-1, values.shape[-1])
+    return rows[:: -(-len(rows) // _INSPECTED_SCANS)]
+
+
+def excursion(values: FloatArray) -> FloatArray:
+    """Return the distance of each sample from the mean of its scan."""
+    return np.abs(values - values.mean(axis=-1, keepdims=True))
+
+
+def starts_quietly(height: FloatArray) -> FloatArray:
+    """Say for each `excursion` whether the scan starts far too quietly to start at zero."""
+    return 5 * height[..., :16].max(axis=-1) < height.max(axis=-1)
+
+
+def starts_before_burst(height: FloatArray) -> FloatArray:
+    """Like `starts_quietly`, but also true if a sharp burst follows a few samples in."""
+    peak = height.max(axis=-1)
+    sharp = peak > 8 * height.mean(axis=-1)
+    return starts_quietly(height) | (sharp & (height[..., 0] < 0.7 * peak))

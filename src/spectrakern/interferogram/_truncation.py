@@ -1,0 +1,163 @@
+"""How many terms to keep."""
+
+import bisect
+
+import numpy as np
+
+from .._checks import integer, positive
+from .._typing import FloatArray
+from ..fourier import window
+from ._decomposition import Decomposition, norms
+from ._response import FULL_HEIGHT, full_up_to
+
+# Features under this fraction of the strongest do not ask for resolution.
+_FAINT = 1e-3
+# The main lobe of the window, in grid steps.
+_LOBE = 8
+# A term that amplifies noise less than this many times the second best is always worth keeping.
+_HARMLESS_GAIN = 10
+
+
+def by_rule(
+    terms: Decomposition,
+    wavenumbers: FloatArray,
+    keep: int | None,
+    threshold: float | None,
+    full_resolution: float | None,
+) -> int:
+    """Return the number of terms by the one rule that is not None."""
+    match keep, threshold, full_resolution:
+        case count, None, None if count is not None:
+            return by_count(terms, count)
+        case None, smallest, None if smallest is not None:
+            return by_threshold(terms, smallest)
+        case None, None, limit if limit is not None:
+            return by_resolution(terms, wavenumbers, limit)
+    raise ValueError("give just one of keep, threshold and full_resolution")
+
+
+def from_data(
+    terms: Decomposition, wavenumbers: FloatArray, rows: FloatArray, *, cosine: bool
+) -> int:
+    """Return the number of terms that the scans `rows` call for."""
+    if cosine:
+        return terms_for(terms, wavenumbers, occupied_fraction(rows) * wavenumbers[-1])
+    return by_noise(terms, rows)
+
+
+def by_count(terms: Decomposition, keep: int) -> int:
+    """Return `keep` if that many terms exist and stand clear of rounding."""
+    keep = integer("keep", keep)
+    if keep > terms.eigenvalues.size:
+        raise ValueError(
+            f"keep is {keep}, but there are only {terms.eigenvalues.size} terms: "
+            f"keep at most {terms.usable}"
+        )
+    if keep > terms.usable:
+        raise ValueError(f"keep={keep} {_rounding(terms)}: keep at most {terms.usable}")
+    return keep
+
+
+def by_threshold(terms: Decomposition, threshold: float) -> int:
+    """Return the number of terms with |μ_n| of at least `threshold`."""
+    sizes = np.abs(terms.eigenvalues)
+    keep = int(np.count_nonzero(sizes >= positive("threshold", threshold)))
+    if keep == 0:
+        raise ValueError(f"threshold must not exceed the largest eigenvalue, {sizes[0]:.3g}")
+    if keep > terms.usable:
+        raise ValueError(
+            f"threshold={threshold:g} {_rounding(terms)}: "
+            f"use a threshold above {sizes[terms.usable]:.3g}"
+        )
+    return keep
+
+
+def by_resolution(terms: Decomposition, wavenumbers: FloatArray, limit: float) -> int:
+    """Return the fewest terms that leave every line up to `limit` its full height."""
+    lowest, highest = wavenumbers.min(), wavenumbers.max()
+    if not lowest <= positive("full_resolution", limit) <= highest * (1 + 1e-3):
+        raise ValueError(
+            f"full_resolution must lie between {lowest:g} and {highest:g} cm-1, not {limit:g}"
+        )
+    keep = terms_for(terms, wavenumbers, limit)
+    reached = full_up_to(wavenumbers, terms.heights(keep))
+    # With all terms or all but one kept, what is missing is not lost to truncation.
+    if keep < terms.eigenvalues.size - 1 and not (reached or 0) >= min(limit, highest):
+        most = "nowhere" if reached is None else f"only up to {reached:g} cm-1"
+        raise ValueError(
+            f"full_resolution={limit:g} {_rounding(terms)}: this kernel gives it {most}; "
+            "ask for less, lower the power, or give keep"
+        )
+    return keep
+
+
+def terms_for(terms: Decomposition, wavenumbers: FloatArray, limit: float) -> int:
+    """Return the fewest terms for full height up to `limit`, or failing that all usable ones."""
+    inside = wavenumbers <= wavenumbers[wavenumbers >= limit].min(initial=wavenumbers.max())
+
+    def enough(keep: int) -> bool:
+        return bool(terms.heights(keep)[inside].min() >= FULL_HEIGHT)
+
+    return bisect.bisect_left(range(terms.usable), True, lo=1, key=enough)
+
+
+def occupied_fraction(rows: FloatArray) -> float:
+    """Return the part of the wavenumber range that holds signal in any of these interferograms.
+
+    That is up to the last point of an apodized spectrum that stands above the noise, plus a
+    tenth. If nothing stands out there is no ground for giving up resolution, so it is 1.
+    """
+    from scipy import fft
+
+    position = np.linspace(0, 1, rows.shape[1])
+    taper = window("blackman-harris-4", position)
+    # Without the centre burst a continuum vanishes, and what is left between lines is noise.
+    bump = window("blackman-harris-4", 2 * position - 1)
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    spectra = np.abs(fft.dct(rows * taper, type=1))
+    spectra[:, : _LOBE // 2] = 0
+    noise = np.median(np.abs(fft.dct(rows * bump, type=1)), axis=1) / 0.6745
+    noise *= np.linalg.norm(taper) / np.linalg.norm(bump)
+    chance = np.sqrt(2 * np.log(rows.size)) + 1.5
+    floor = np.maximum(chance * noise, _FAINT * spectra.max(axis=1))
+    occupied = np.flatnonzero((spectra > floor[:, None]).any(axis=0))
+    return (1.1 * occupied[-1] + _LOBE) / (rows.shape[1] - 1) if occupied.size else 1.0
+
+
+def by_noise(terms: Decomposition, rows: FloatArray) -> int:
+    """Return the number of terms after which the coefficients sink into the noise.
+
+    The count minimises the Bayesian information criterion for the scans' mean square coefficients.
+    """
+    lengths = norms(terms.left)
+    power = np.mean((rows @ terms.left.T / lengths) ** 2, axis=0)
+    # How strongly each term passes from spectrum to data, which is the inverse of its noise gain.
+    strength = np.abs(terms.eigenvalues) / (lengths * norms(terms.right))
+    strength = np.minimum.accumulate(strength / strength[0])
+    # The first term is no yardstick: in a kernel that is nowhere negative it can stand alone.
+    harmless = np.count_nonzero(strength[: terms.usable] * _HARMLESS_GAIN >= strength[1])
+    if not power.any():
+        return int(harmless)
+    power /= power.max()
+    penalty = _noise_power(power, strength) * max(np.log(power.size), 2)
+    return int(max(np.cumsum(power[: terms.usable] - penalty).argmax() + 1, harmless))
+
+
+def _noise_power(power: FloatArray, strength: FloatArray) -> float:
+    """Return the likeliest level floor under coefficients that fall as a power of `strength`.
+
+    Where the coefficients fall to the very last, the floor comes out below them all.
+    """
+    strength = np.maximum(strength, np.finfo(float).eps)
+    knees = np.geomspace(1, strength[-1] / _HARMLESS_GAIN, 100)[:, None]
+    shapes = np.vstack([1 + (strength / knees) ** slope for slope in (2, 3, 4, 8)])
+    floors = np.mean(power / shapes, axis=1)
+    return float(floors[np.argmin(np.log(floors) + np.log(shapes).mean(axis=1))])
+
+
+def _rounding(terms: Decomposition) -> str:
+    last, first = abs(terms.eigenvalues[terms.usable]), abs(terms.eigenvalues[0])
+    return (
+        f"reaches eigenvalues at rounding level ({last / first:.1e} of the largest, from term "
+        f"{terms.usable + 1} on), which would turn the spectrum into garbage"
+    )
