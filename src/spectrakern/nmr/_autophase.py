@@ -12,70 +12,98 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._typing import FloatArray
-from ._phase_baseline import flatten_baseline
+from ._phase_baseline import blurred_spectrum, flatten_baseline
 from ._phase_readings import LEAST_ERROR, SHORTEST_WINDOW, Readings, read_phases
 
 # Readings within one of this many parts of the spectrum are not independent.
 REGIONS = 48
-# The first-order phase is sought up to the limit, and expected to be of the typical size.
-P1_LIMIT = math.radians(720)
-P1_TYPICAL = math.radians(200)
+# The phases that stand for election, in radians.
+P0_GRID = np.linspace(-np.pi, np.pi, 72, endpoint=False)
+P1_GRID = np.linspace(-4 * np.pi, 4 * np.pi, 97)
+P1_TYPICAL = math.radians(30)
+# A spectrum that is upright as a whole gets this many votes, from this many points of the FID.
+UPRIGHT_VOTES = 4.0
+UPRIGHT_POINTS = 256
 # A poor shim skews all lines alike, and so turns all readings by about this much.
 SHIM_ERROR = math.radians(3)
+DOUBTFUL_ERROR = math.radians(4)
 
 
 def find_phases(signal: NDArray[Any], delay: float) -> FloatArray:
     """Return (p0, p1) in degrees, of shape (..., 2), for FIDs that start `delay` points late."""
     if signal.shape[-1] - math.ceil(delay) < SHORTEST_WINDOW:
         raise ValueError(f"automatic phasing needs at least {SHORTEST_WINDOW} points of signal")
-    phases = np.empty((*signal.shape[:-1], 2))
+    phases, doubtful = np.empty((*signal.shape[:-1], 2)), 0
     for index in np.ndindex(signal.shape[:-1]):
-        phases[index] = np.degrees(_phases_of_one(signal[index], delay))
-    if empty := np.isnan(phases[..., 0]).sum():
+        phases[index], error = _phases_of_one(signal[index], delay)
+        doubtful += error > DOUBTFUL_ERROR
+    if doubtful:
+        which = f" in {doubtful} of {phases.size // 2} FIDs" if signal.ndim > 1 else ""
         warnings.warn(
-            f"no line stands out from the noise in {empty} of {phases.size // 2} FIDs, "
-            "so automatic phasing leaves their phases at zero",
+            f"the automatic phases are unreliable{which}, because too few lines stand clear of "
+            "the noise and of each other: look at the spectrum, or give the phases",
             stacklevel=4,
         )
-    phases[..., 0] = (phases[..., 0] + 180) % 360 - 180
-    return np.nan_to_num(phases)
+    phases[..., 0] = (phases[..., 0] + np.pi) % (2 * np.pi) - np.pi
+    return np.degrees(phases)
 
 
-def _phases_of_one(fid: NDArray[Any], delay: float) -> FloatArray:
+def _phases_of_one(fid: NDArray[Any], delay: float) -> tuple[FloatArray, float]:
+    """Return (p0, p1), and the error of the phase at the lines, in radians."""
     readings = read_phases(fid, delay)
     quadrature = np.iscomplexobj(fid)
     if not quadrature:
         # The other half is a mirror image, with the opposite phases.
         readings = readings.select(readings.position < 0.5)
     if not readings.position.size:
-        return np.full(2, np.nan)
-    phases, covariance = _fit_line(readings, _vote(readings))
-    if not quadrature:
-        return phases
-    covariance[0, 0] += SHIM_ERROR**2
-    refined = flatten_baseline(fid, delay, phases, covariance)
-    # A large change comes from the tails of a solvent line that has a phase of its own.
-    change = refined - phases
-    return refined if change @ np.linalg.solve(covariance, change) < 3**2 else phases
+        return np.zeros(2), math.inf
+    score = _agreement(readings)
+    if quadrature:
+        score += UPRIGHT_VOTES * _uprightness(fid, delay)
+    phases, covariance = _fit_line(readings, _elected(score))
+    middle = np.array([1, np.median(readings.position)])
+    error = math.sqrt(middle @ covariance @ middle)
+    return _refined(fid, delay, phases, covariance) if quadrature else phases, error
 
 
-def _vote(readings: Readings) -> FloatArray:
-    """Return the (p0, p1) on a grid that the most readings agree with, upright ones most."""
-    votes = _limited(1 / (1 + (readings.error / 0.15) ** 2), readings.position, 2.0)
+def _agreement(readings: Readings) -> FloatArray:
+    """Return the readings' votes for each p1 (rows) and p0 (columns) of the grid."""
+    votes = _limited(1 / (1 + (readings.error / 0.25) ** 2), readings.position, 1.0)
     best = np.argsort(votes)[-200:]
-    p0 = np.linspace(-np.pi, np.pi, 72, endpoint=False)
-    p1 = np.linspace(-P1_LIMIT, P1_LIMIT, 97)
-    phasors = np.exp(1j * (readings.angle[best] + np.outer(p1, readings.position[best])))
-    power, score = np.tile(votes[best] + 0j, (p1.size, 1)), np.zeros((p1.size, p0.size))
+    phasors = np.exp(1j * (readings.angle[best] + np.outer(P1_GRID, readings.position[best])))
+    power = np.tile(votes[best] + 0j, (P1_GRID.size, 1))
+    score = np.zeros((P1_GRID.size, P0_GRID.size))
     # The cosine series of a bump at a miss of zero, and of a lower one at π for inverted lines.
     for harmonic in range(1, 9):
         power *= phasors
         strength = math.exp(-((harmonic / 5) ** 2)) * (0.3 if harmonic % 2 else 1.0)
-        score += strength * np.outer(power.sum(axis=1), np.exp(1j * harmonic * p0)).real
-    # With few lines, several slopes do equally well: take the gentlest.
-    score *= 1 - 0.25 * np.abs(p1 / P1_LIMIT)[:, np.newaxis]
-    row, column = np.unravel_index(score.argmax(), score.shape)
-    return np.array([p0[column], p1[row]])
+        score += strength * np.outer(power.sum(axis=1), np.exp(1j * harmonic * P0_GRID)).real
+    return score
+
+
+def _uprightness(fid: NDArray[Any], delay: float) -> FloatArray:
+    """Return the mean cosine of the spectrum's angle, for each p1 and p0 of the grid."""
+    position, spectrum = blurred_spectrum(fid[: UPRIGHT_POINTS + math.ceil(delay)], delay)
+    height = np.abs(spectrum)
+    weight = np.minimum(height, np.quantile(height, 0.9)) ** 2
+    phasors = np.exp(1j * (np.angle(spectrum) + np.outer(P1_GRID, position)))
+    return np.outer(phasors @ weight / (weight.sum() or 1.0), np.exp(1j * P0_GRID)).real
+
+
+def _elected(score: FloatArray) -> FloatArray:
+    """Return the best (p0, p1). With few lines several slopes do as well: take the gentlest."""
+    handicap = 1 - 0.4 * np.abs(P1_GRID / P1_GRID[-1])
+    row, column = np.unravel_index(np.argmax(score * handicap[:, np.newaxis]), score.shape)
+    return np.array([P0_GRID[column], P1_GRID[row]])
+
+
+def _refined(
+    fid: NDArray[Any], delay: float, phases: FloatArray, covariance: FloatArray
+) -> FloatArray:
+    covariance = covariance + np.diag([SHIM_ERROR**2, 0])
+    change = flatten_baseline(fid, delay, phases, covariance) - phases
+    # A large change comes from the tails of a solvent line that has a phase of its own.
+    return phases + change if change @ np.linalg.solve(covariance, change) < 3**2 else phases
 
 
 def _fit_line(readings: Readings, phases: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -83,11 +111,12 @@ def _fit_line(readings: Readings, phases: FloatArray) -> tuple[FloatArray, Float
     position, angle, error = readings
     weight = _limited(1 / error**2, position, 1 / LEAST_ERROR**2)
     design = np.array([np.ones_like(position), position])
-    prior = np.diag([0, 1 / P1_TYPICAL**2])
     for tolerance in np.geomspace(0.3, 0.02, 12):
         # Modulo π, so that an inverted line counts as well.
         miss = (angle + phases @ design + np.pi / 2) % np.pi - np.pi / 2
         weighted = design * weight / (1 + miss**2 / (tolerance**2 + 4 * error**2)) ** 2
+        # A prior with heavy tails: it settles p1 only where the lines leave it open.
+        prior = np.diag([0, 1 / (P1_TYPICAL**2 + phases[1] ** 2)])
         covariance = np.linalg.inv(weighted @ design.T + prior)
         phases = phases - covariance @ (weighted @ miss + prior @ phases)
     return phases, covariance

@@ -31,7 +31,7 @@ def flatten_baseline(
     """Return (p0, p1) in radians, weighing the baseline against `phases` and their covariance."""
     if fid.size < FEWEST_POINTS + delay:
         return phases
-    position, spectrum = _blurred_spectrum(fid[:MOST_POINTS], delay)
+    position, spectrum = blurred_spectrum(fid[:MOST_POINTS], delay)
     smooth = np.cos(np.pi * np.outer(np.arange(TERMS), position))
     ramp = np.array([np.ones_like(position), position])
     steepness = np.abs(np.gradient(spectrum))
@@ -53,7 +53,7 @@ def flatten_baseline(
     return refined
 
 
-def _blurred_spectrum(fid: NDArray[Any], delay: float) -> tuple[FloatArray, ComplexArray]:
+def blurred_spectrum(fid: NDArray[Any], delay: float) -> tuple[FloatArray, ComplexArray]:
     """Return positions from 0 to 1, and a spectrum of unit height with no truncation ripples."""
     from scipy import fft
 

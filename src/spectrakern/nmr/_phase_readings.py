@@ -18,10 +18,14 @@ from .._typing import ComplexArray, FloatArray
 SHORTEST_WINDOW = 32
 # A maximum counts from this many standard deviations of the noise.
 THRESHOLD = 5.0
+# It also has to fall to half within this many points, on one side at least.
+REACH = 6
 # The error of a reading, in radians: at best, for unit skew, and for unit noise over height.
 LEAST_ERROR = 0.01
 ERROR_PER_SKEW = 2.0
 ERROR_PER_NOISE = 2.5
+# Readings with a larger error, in radians, say nothing.
+MOST_ERROR = 0.6
 
 
 class Readings(NamedTuple):
@@ -41,7 +45,8 @@ def read_phases(fid: NDArray[Any], delay: float) -> Readings:
 
     first = math.ceil(delay)
     # A receiver offset would pass for a line at the carrier.
-    signal = np.conj(fid[first:] - fid[-(fid.size // 4) :].mean())
+    tail = fid[fid.size // 2 :]
+    signal = np.conj(fid[first:] - np.average(tail[::-1], weights=_window(tail.size)))
     signal[(first + 1) % 2 :: 2] *= -1
     found, noise, length = [], None, signal.size
     while length >= SHORTEST_WINDOW:
@@ -73,11 +78,14 @@ def _read_maxima(blurred: ComplexArray, modulus: FloatArray, noise: float) -> Re
     middle = modulus[2:-2]
     rises, falls = middle > modulus[1:-3], middle >= modulus[3:-1]
     top = 2 + np.flatnonzero(rises & falls & (middle > THRESHOLD * noise))
+    # A ripple of noise on the tail of a strong line is no feature.
+    beside = modulus.take(top + np.array([[-REACH], [REACH]]), mode="wrap").min(axis=0)
+    top = top[beside < 0.5 * modulus[top]]
     with np.errstate(all="ignore"):
         shift, angle, skew = _summit(blurred[top + np.arange(-2, 3)[:, np.newaxis]])
     error = np.hypot(ERROR_PER_SKEW * skew, ERROR_PER_NOISE * noise / modulus[top])
     readings = Readings((top + shift) / blurred.size, angle, np.hypot(error, LEAST_ERROR))
-    return readings.select((np.abs(shift) < 1) & np.isfinite(error))
+    return readings.select((np.abs(shift) < 1) & (error < MOST_ERROR))
 
 
 def _summit(points: ComplexArray) -> tuple[FloatArray, FloatArray, FloatArray]:
