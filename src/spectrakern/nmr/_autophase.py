@@ -103,7 +103,7 @@ def _refined(
     covariance = covariance + np.diag([SHIM_ERROR**2, 0])
     change = flatten_baseline(fid, delay, phases, covariance) - phases
     # A large change comes from the tails of a solvent line that has a phase of its own.
-    return phases + change if change @ np.linalg.solve(covariance, change) < 3**2 else phases
+    return phases + change if change @ np.linalg.solve(covariance, change) < 5**2 else phases
 
 
 def _fit_line(readings: Readings, phases: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from .._typing import ComplexArray, FloatArray
 
 SHORTEST_WINDOW = 32
-# A maximum counts from this many standard deviations of the noise.
-THRESHOLD = 5.0
-# It also has to fall to half within this many points, on one side at least.
+# A maximum counts if it stands this many standard deviations of the noise above twice the value
+# this many points away, on one side at least.
+THRESHOLD = 6.0
 REACH = 6
 # The error of a reading, in radians: at best, for unit skew, and for unit noise over height.
 LEAST_ERROR = 0.01
@@ -80,7 +80,7 @@ def _read_maxima(blurred: ComplexArray, modulus: FloatArray, noise: float) -> Re
     top = 2 + np.flatnonzero(rises & falls & (middle > THRESHOLD * noise))
     # A ripple of noise on the tail of a strong line is no feature.
     beside = modulus.take(top + np.array([[-REACH], [REACH]]), mode="wrap").min(axis=0)
-    top = top[beside < 0.5 * modulus[top]]
+    top = top[modulus[top] > 2 * beside + THRESHOLD * noise]
     with np.errstate(all="ignore"):
         shift, angle, skew = _summit(blurred[top + np.arange(-2, 3)[:, np.newaxis]])
     error = np.hypot(ERROR_PER_SKEW * skew, ERROR_PER_NOISE * noise / modulus[top])
@@ -89,14 +89,16 @@ def _read_maxima(blurred: ComplexArray, modulus: FloatArray, noise: float) -> Re
 
 
 def _summit(points: ComplexArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return the offset, angle and skew of the top of a cubic through the log of five points."""
+    """Return the offset, angle and skew of the top of a quartic through the log of five points."""
     a, b, c, d = np.log(points[1:] / points[:-1])
-    second, third = c - b, (d - c - b + a) / 2
-    first = (b + c) / 2 - third / 6
-    curvature = -second.real
-    shift = first.real / curvature
-    shift += third.real * shift**2 / (2 * curvature)
-    turn = shift * (first + shift * (second / 2 + shift * third / 6)).imag
+    third, fourth = (d - c - b + a) / 2, d - 3 * c + 3 * b - a
+    first, second = (b + c) / 2 - third / 6, c - b - fourth / 12
+    shift = np.zeros(a.shape)
+    for _ in range(3):
+        slope = first + shift * (second + shift * (third / 2 + shift * fourth / 6))
+        bend = second + shift * (third + shift * fourth / 2)
+        shift = shift - slope.real / bend.real
+    turn = shift * (first + shift * (second / 2 + shift * (third / 6 + shift * fourth / 24))).imag
     # About the top of a symmetric feature the log-modulus is even and the angle is odd.
-    skew = np.hypot((second + shift * third).imag / curvature, third.real / curvature**1.5)
+    skew = np.hypot(bend.imag / bend.real, (third + shift * fourth).real / (-bend.real) ** 1.5)
     return shift, np.angle(points[2]) + turn, skew
