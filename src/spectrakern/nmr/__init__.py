@@ -1,6 +1,7 @@
 """Nuclear magnetic resonance: from a free induction decay to a phased spectrum and fitted lines."""
 
+from ._plot import plot
 from ._simulate import simulate
 from ._spectrum import spectrum
 
-__all__ = ["simulate", "spectrum"]
+__all__ = ["plot", "simulate", "spectrum"]

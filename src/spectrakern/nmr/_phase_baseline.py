@@ -37,11 +37,14 @@ def flatten_baseline(
     steepness = np.abs(np.gradient(spectrum))
     residual, scale = np.zeros_like(position), float(np.quantile(steepness, 0.25))
     refined, precision = phases, np.linalg.inv(covariance)
+    design = np.concatenate([ramp, smooth, smooth])
+    weighted = np.empty_like(design)
     for _ in range(ROUNDS):
         phased = spectrum * np.exp(1j * (refined @ ramp))
-        design = np.concatenate([ramp * phased.imag, smooth, smooth * np.gradient(phased.imag)])
+        np.multiply(ramp, phased.imag, out=design[:2])
+        np.multiply(smooth, np.gradient(phased.imag), out=design[-TERMS:])
         weight = _between_lines(steepness, residual, scale)
-        weighted = design * weight
+        np.multiply(design, weight, out=weighted)
         normal, target = weighted @ design.T, weighted @ phased.real
         prior = precision * scale**2 * weight.sum() / INDEPENDENT_POINTS
         normal[:2, :2] += prior
