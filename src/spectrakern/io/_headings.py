@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _units
+from ._axis import is_counter
 from ._cells import TEXT, Cells, split
 from ._errors import LineError
 from ._table import Table
 
-_LINES_ABOVE = 4
+_LINES_ABOVE = 3  # a remark, the units and the names
 _LINES_KEPT = 500
 _COMMENT_MARK = re.compile(r"^\s*(#+|!|//|%(?![TR]\b))[ ]*")
 _UNIT = re.compile(
@@ -62,13 +63,14 @@ def units_in_settings(lines: list[str]) -> dict[str, str]:
 def _lines_above(cells: Cells, row: int) -> list[str]:
     """Return the nearest lines that say something, nearest first. Quotes may span lines."""
     lines: list[str] = []
-    for above in range(row - 1, max(row - 50, -1), -1):
-        line = cells.line(above)
-        if lines and lines[-1].count('"') % 2 and line.count('"') % 2:
-            lines[-1] = f"{line} {lines[-1]}"
-        elif len(lines) == _LINES_ABOVE:
-            break
-        elif re.search(r"[^\W_]|%", line):
+    above = [cells.line(i) for i in range(max(row - 50, 0), row)]
+    while above and len(lines) < _LINES_ABOVE:
+        line = above.pop()
+        opening = [i for i, other in enumerate(above) if other.count('"') % 2]
+        if line.count('"') % 2 and opening:
+            line = " ".join([*above[opening[-1] :], line])
+            del above[opening[-1] :]
+        if re.search(r"[^\W_]|%", line):
             lines.append(line)
     return lines
 
@@ -86,7 +88,8 @@ def _as_headings(line: str, table: Table) -> list[str] | None:
     line = _COMMENT_MARK.sub("", line)
     if delimiter != " ":
         cells = split(line, delimiter)
-        if len(cells) == needed - 1 > 1 and table.kinds[0, 0] == TEXT:
+        labelled = table.kinds[0, 0] == TEXT or is_counter(table.values[:, 0])
+        if len(cells) == needed - 1 > 1 and labelled and line.startswith('"'):
             cells.insert(0, "")  # R writes no heading over its row names
         # A title that a spreadsheet has padded fills only the first cell.
         if len(cells) >= needed and (needed == 1 or any(cells[1:needed])):
@@ -112,7 +115,9 @@ def _refuse_comma_for_both(table: Table, lines: list[str]) -> None:
     """Two headings over four columns of whole numbers betray decimal commas between commas."""
     if lines and table.cells.dialect.delimiter == ",":
         count = len(split(lines[0], ","))
-        whole = "." not in table.cells.line(table.rows[0]) and not np.any(table.values % 1 > 0)
+        whole = "." not in table.cells.line(table.rows[0]) and not np.any(
+            table.values > np.floor(table.values)
+        )
         if whole and 1 < count < table.values.shape[1] <= 2 * count:
             raise LineError(
                 table.rows[0] + 1,

@@ -11,11 +11,10 @@ import numpy as np
 
 from .._trace import Trace
 from .._typing import FloatArray, PathLike
-from ._axis import is_counter
 from ._dialect import DELIMITERS
 from ._errors import LineError
 from ._formats import read_file, same_axis
-from ._options import Key, Keys, Options, as_keys, as_line_range
+from ._options import INDEX, Key, Keys, Options, as_keys, as_line_range
 from ._paths import expand
 from ._units import in_wavenumbers
 
@@ -120,11 +119,11 @@ def _read_one(path: Path, options: Options, block: str | None, x_unit: str | Non
 
 def _read_axis(x_file: PathLike, options: Options) -> FloatArray:
     path, *others = expand(x_file)
-    trace = _read_one(path, Options(decimal=options.decimal), None, None)
-    if not is_counter(trace.x) and trace.meta["format"] == "text" and options.decimal is None:
+    trace = _read_one(path, Options(x=INDEX, decimal=options.decimal), None, None)
+    if trace.y.ndim > 1 and trace.meta["format"] == "text" and options.decimal is None:
         with suppress(ValueError):  # alone in a file, 2800,5 is one number
             trace = _read_one(path, Options(decimal=",", delimiter=" "), None, None)
-    if others or trace.y.ndim != 1 or trace.y.dtype.kind == "c" or not is_counter(trace.x):
+    if others or trace.y.ndim != 1 or trace.y.dtype.kind == "c":
         raise ValueError(f"x_file {path} must be one file with one column or row of numbers")
     if not np.isfinite(trace.y).all():
         raise ValueError(f"x_file {path} has a missing value")

@@ -243,10 +243,18 @@ def _refuse_damaged(table: Table, row: int, nearest_x: FloatArray, is_below: boo
     starts_as_number = bool(re.match(r"[-+−]?[.,]?\d", text)) and not is_date(text)
     lone_fault = len(worded) == 1 and not np.any(kinds[table.columns] == ABSENT)
     among_numbers = lone_fault and (len(table.columns) > 2 and worded[0] != first)
+    among_numbers |= bool(lone_fault and worded[0] == first and _holds_next_x(text, nearest_x))
     if continues or among_numbers or (starts_as_number and lone_fault and " " not in text):
         raise LineError(row + 1, f"{quoted(text)} in column {worded[0]} is not a number")
     if is_below and (is_garbled(text) or text in ("-", "+")):
         raise LineError(row + 1, f"{quoted(cells.line(row))} is not a whole row of numbers")
+
+
+def _holds_next_x(text: str, nearest_x: FloatArray) -> bool:
+    """Say whether a text such as "ca. 2800" holds the x that would come next."""
+    step = nearest_x[0] - nearest_x[-1]
+    numbers = re.findall(r"(?<![\w.-])-?\d+(?:\.\d+)?", text.replace(",", "."))
+    return any(abs(float(number) - nearest_x[0] - step) < abs(step) / 4 for number in numbers)
 
 
 def _refuse_cut_number(table: Table) -> None:

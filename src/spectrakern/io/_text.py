@@ -8,7 +8,7 @@ import numpy as np
 from .._trace import Trace
 from .._typing import FloatArray
 from . import _units
-from ._axis import CONVINCING, is_counter, is_ordered
+from ._axis import CONVINCING, is_counter, is_ordered, is_regular
 from ._cells import NUMBER, TEXT, Cells, Indices
 from ._dialect import find_dialect
 from ._errors import LineError
@@ -30,9 +30,33 @@ def read_text(text: bytes, options: Options) -> Trace:
     trace = gather(_series(table, options), options)
     if len(trace.x) < 2:
         raise LineError(table.rows[-1] + 1, "the data end after one point: the file is cut short")
+    _refuse_lone_axis(table, trace, options)
+    if _resembles_data(_top_row_above(table), table.values[:, table.columns[1:]]):
+        trace.meta["notes"].append(f"line {table.rows[0]} is read as headings: it has no x")
     around = surrounding_text(table)
     meta = {"format": "text", "header": around, **units_in_settings(around), **trace.meta}
     return replace(trace, meta=meta)
+
+
+def _refuse_lone_axis(table: Table, trace: Trace, options: Options) -> None:
+    """An axis beside an empty column is not a scan."""
+    column = table.columns[0]
+    alone = len(table.columns) == 1 and options.x is None and options.x_file is None
+    if alone and table.values.shape[1] > column + 1 and is_regular(trace.y):
+        raise LineError(
+            table.rows[0] + 1,
+            f"column {column} looks like x, and no column after it holds numbers; "
+            "if it is the scan, set x to 'index' (--x index)",
+        )
+
+
+def _resembles_data(row: FloatArray | None, below: FloatArray) -> bool:
+    """Say whether a row above a table holds measurements like its own, rather than labels."""
+    if row is None or np.all(row == np.round(row)):
+        return False
+    below = np.where(np.isfinite(below[:100]), below[:100], np.nan)
+    low, high = np.fmin.reduce(below), np.fmax.reduce(below)
+    return bool(np.all(np.abs(row - (low + high) / 2) <= 1.5 * (high - low)))
 
 
 def _only_lines(text: bytes, first: int, last: int) -> bytes:
@@ -65,16 +89,19 @@ def _without_top_row(table: Table) -> tuple[Table, FloatArray | None]:
     """Split off a row of numbers that has no number in its corner: either names, or x."""
     cells, columns = table.cells, table.columns
     if len(columns) < 2 or len(table.rows) < 2:
-        return table, _top_row_above(table) if len(columns) > 2 else None
+        return table, _top_row_above(table)
     if np.isnan(table.values[0, columns[0]]) and np.all(table.kinds[0, columns[1:]] == NUMBER):
         rest = Table(cells, table.rows[1:], table.values[1:], table.kinds[1:], columns)
-        if not any(find_headings(table).names):
-            return rest, table.values[0, columns[1:]]
+        top = table.values[0, columns[1:]]
+        if not (
+            any(find_headings(table).names) or _resembles_data(top, rest.values[:, columns[1:]])
+        ):
+            return rest, top
     return table, _top_row_above(table)
 
 
 def _top_row_above(table: Table) -> FloatArray | None:
-    if table.rows[0] == 0:
+    if table.rows[0] == 0 or len(table.columns) < 2:
         return None
     values, kinds = table.cells.block(table.rows[:1] - 1, table.columns[-1] + 1)
     is_top = kinds[0, table.columns[0]] != NUMBER and np.all(kinds[0, table.columns[1:]] == NUMBER)

@@ -9,13 +9,16 @@ from typing import Any
 
 from .._optional import require
 from .._trace import Trace
-from ._errors import LineError, as_damage
+from ._cells import is_garbled
+from ._errors import as_damage
 from ._options import Options, listed, pick_one
 from ._text import read_text
 
 # A small workbook can unpack to any size, or put its only cell a billion cells from the corner.
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_CELLS = 10**7
+
+Rows = list[tuple[object, ...]]
 
 
 def read_workbook(path: Path, options: Options) -> Trace:
@@ -35,38 +38,17 @@ def read_workbook(path: Path, options: Options) -> Trace:
         titles = [sheet.title for sheet in sheets]
     if options.sheet is not None:
         sheets = [sheets[pick_one("sheet", options.sheet, titles, range(len(titles)), "sheet")]]
-    texts = {sheet.title: _as_text(sheet) for sheet in sheets}
-    title = _sheet_with_data(texts)
-    text = "".join(f"{line}\n" for line in texts[title][0]).encode()
-    trace = read_text(
-        text, replace(options, delimiter="\t", decimal=_decimal(texts[title], options))
+    title, rows = _sheet_with_data({sheet.title: _rows(sheet) for sheet in sheets})
+    # Numbers are written out with a point. Only those stored as text may have commas.
+    decimal = (
+        "." if any(isinstance(cell, float) for row in rows for cell in row) else options.decimal
     )
+    trace = read_text(_as_text(rows), replace(options, delimiter="\t", decimal=decimal))
     return replace(trace, meta={**trace.meta, "format": f"workbook, sheet {title!r}"})
 
 
-def _decimal(sheet: tuple[list[str], int], options: Options) -> str | None:
-    """Real numbers are written out with a point. Only numbers stored as text may have commas."""
-    return options.decimal or ("." if sheet[1] > 1 else None)
-
-
-def _sheet_with_data(texts: dict[str, tuple[list[str], int]]) -> str:
-    """Sheets of notes hold a few numbers too, but far fewer than a scan."""
-    most = max((count for _, count in texts.values()), default=0)
-    titles = [
-        title for title, (lines, count) in texts.items() if lines and 4 * count >= min(most, 100)
-    ]
-    if not titles:
-        raise ValueError("the workbook is empty")
-    if len(titles) > 1:
-        raise ValueError(
-            f"several sheets hold data ({listed(titles)}): choose with sheet (--sheet)"
-        )
-    return titles[0]
-
-
-def _as_text(sheet: Any) -> tuple[list[str], int]:
-    """Return a sheet as tab-separated lines of one width, and how many numbers it has."""
-    rows: list[tuple[Any, ...]] = []
+def _rows(sheet: Any) -> Rows:
+    rows: Rows = []
     width = 1
     sheet.reset_dimensions()  # the stated size is often wrong
     with as_damage("workbook"):
@@ -76,11 +58,36 @@ def _as_text(sheet: Any) -> tuple[list[str], int]:
             if len(rows) * width > MAX_CELLS:
                 break
     if len(rows) * width > MAX_CELLS:
-        raise LineError(
-            len(rows), f"sheet {sheet.title!r} spans over {MAX_CELLS:,} cells: save it as CSV"
+        raise ValueError(f"sheet {sheet.title!r} spans over {MAX_CELLS:,} cells: save it as CSV")
+    return rows
+
+
+def _sheet_with_data(sheets: dict[str, Rows]) -> tuple[str, Rows]:
+    """Sheets of notes hold a few numbers too, but far fewer than a scan."""
+    counts = {
+        title: sum(_is_number(cell) for row in rows for cell in row)
+        for title, rows in sheets.items()
+    }
+    enough = min(max(counts.values(), default=0), 200) / 4
+    titles = [title for title, count in counts.items() if count > enough]
+    if not titles:
+        raise ValueError("no numbers found; formulas count only once Excel has saved their values")
+    if len(titles) > 1:
+        raise ValueError(
+            f"several sheets hold data ({listed(titles)}): choose with sheet (--sheet)"
         )
-    lines = ["\t".join(map(_cell, row)) + "\t" * (width - max(len(row), 1)) for row in rows]
-    return lines, sum(isinstance(cell, int | float) for row in rows for cell in row)
+    return titles[0], sheets[titles[0]]
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, int | float) or (isinstance(cell, str) and is_garbled(cell.strip()))
+
+
+def _as_text(rows: Rows) -> bytes:
+    """Return tab-separated lines of one width."""
+    width = max(map(len, rows))
+    lines = ("\t".join(map(_cell, row)) + "\t" * (width - max(len(row), 1)) for row in rows)
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
 def _cell(value: object) -> str:
