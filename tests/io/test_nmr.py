@@ -43,9 +43,7 @@ def assert_upright_at(result, ppm):
 
 
 def rms_of_peak(ours, theirs):
-    scaled = ours * (ours @ theirs) / (ours @ ours)
-    assert ours @ theirs > 0
-    return np.sqrt(np.mean((scaled - theirs) ** 2)) / theirs.max()
+    return np.sqrt(np.mean((ours - theirs) ** 2)) / theirs.max()
 
 
 @pytest.mark.parametrize(
@@ -165,8 +163,9 @@ def test_measured_bruker_matches_the_vendor(measured, name, phase, limit):
     bruker_io = pytest.importorskip("nmrglue").bruker
     processed = measured / "nmr" / name / "pdata" / "1"
     result = spectrum(sk.read(measured / "nmr" / name), phase=phase)
-    assert rms_of_peak(result.y.real, np.fromfile(processed / "1r", "<i4").astype(float)) < limit
     procs = bruker_io.read_jcamp(str(processed / "procs"))
+    vendor = np.fromfile(processed / "1r", "<i4") * 2.0 ** procs["NC_proc"]
+    assert rms_of_peak(result.y.real, vendor) < limit
     step = procs["SW_p"] / (procs["SF"] * procs["SI"])
     assert_allclose(result.x, procs["OFFSET"] - step * np.arange(procs["SI"]), atol=step / 2)
 

@@ -23,13 +23,14 @@ def fwhm(result):
     return peak_widths(result.y.real, [result.y.real.argmax()])[0][0] * WIDTH / result.x.size
 
 
-@given(st.integers(2, 50), st.integers(2, 70), st.floats(0, 9), st.floats(-400, 400))
+@given(st.integers(4, 50), st.integers(4, 70), st.floats(0, 3.9), st.floats(-400, 400))
 def test_matches_the_defining_sum(points, size, delay, p1):
     signal = np.random.default_rng(points).normal(size=2 * points).view(complex)
     t = np.arange(points) / WIDTH
     fid = sk.Trace(t, signal, meta={"group_delay": delay})
     result = spectrum(fid, size=size, phase=(20, p1), line_broadening=7)
-    terms = (signal.conj() * np.exp(-7 * np.pi * t) * np.where(t == 0, 0.5, 1))[:size]
+    decay = np.exp(-7 * np.pi * (t - delay / WIDTH))
+    terms = (signal.conj() * decay * np.where(t == 0, 0.5, 1))[:size]
     angle = np.radians(20 + (p1 + 360 * delay) * np.arange(size) / size)
     expected = np.exp(2j * np.pi * np.outer(result.x, t[:size])) @ terms * np.exp(1j * angle)
     assert_allclose(result.y, expected, atol=1e-10)
@@ -124,6 +125,7 @@ FID = simulate(10, spectral_width=WIDTH, points=64)
         (lambda: spectrum(FID, window=[1, 2]), ValueError, "64 weights"),
         (lambda: spectrum(FID, line_broadening=-1e5), ValueError, "without bound"),
         (lambda: spectrum(FID, gaussian_broadening=-1), ValueError, "must not be negative"),
+        (lambda: spectrum(replace(FID, meta={"group_delay": 70})), ValueError, "group delay"),
         (lambda: spectrum(FID, size=100.5), TypeError, "size must be a whole number"),
         (lambda: simulate([1, 2], [1, 2, 3], spectral_width=1), ValueError, r"amplitude \(3,\)"),
         (lambda: simulate(1, 1, -1, spectral_width=1), ValueError, "lorentz_fwhm"),

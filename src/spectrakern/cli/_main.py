@@ -13,10 +13,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from . import _info
+from . import _info, _nmr
 from ._output import check_outputs
 
 COMMANDS = [
+    _nmr,
     _info,
 ]
 

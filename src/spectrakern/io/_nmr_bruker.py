@@ -48,7 +48,11 @@ def bruker_fid(signal: NDArray[Any], parameters: Parameters) -> Trace:
     if "PHC0" in parameters:
         meta["phase"] = (parameters.number("PHC0"), parameters.number("PHC1", 0))
     meta["apodization"] = _apodization(parameters, points / width)
-    return Trace(np.arange(signal.shape[-1]) / width, signal, meta=meta)
+    # Integers are stored with a common exponent.
+    exponent = (
+        0 if parameters.number("DTYPA", 0) else np.clip(parameters.number("NC", 0), -512, 512)
+    )
+    return Trace(np.arange(signal.shape[-1]) / width, signal * 2.0**exponent, meta=meta)
 
 
 def _scalars(file: Path) -> dict[str, str]:
@@ -72,8 +76,6 @@ def _samples(file: Path, parameters: Parameters) -> NDArray[np.complex128]:
     if found >= needed + 1024:
         raise ValueError(f"fid has {found} bytes, but TD calls for {needed}: acqus is not its own")
     values = np.fromfile(file, dtype, count).astype(np.float64)
-    if kind == "i4":
-        values *= 2.0 ** np.clip(parameters.number("NC", 0), -512, 512)
     return values.view(np.complex128)
 
 

@@ -24,7 +24,7 @@ def weights(
     gaussian_broadening: float = 0.0,
     window: Window = "boxcar",
 ) -> FloatArray:
-    """Return the product of the two broadenings and the window at the times `t`, from 0."""
+    """Return the product of the two broadenings and the window at evenly spaced times."""
     if number("gaussian_broadening", gaussian_broadening) < 0:
         raise ValueError(f"gaussian_broadening must not be negative, but is {gaussian_broadening}")
     with np.errstate(over="ignore"):
@@ -34,20 +34,19 @@ def weights(
             f"a line_broadening of {line_broadening:g} Hz makes the FID grow without bound: "
             "bring it nearer to zero, or add gaussian_broadening"
         )
-    return envelope * _window(window, t.size)
+    return envelope * _window(window, t / (2 * t[-1] - t[-2]))
 
 
-def _window(window: Any, points: int) -> FloatArray:
-    position = np.arange(points) / points
+def _window(window: Any, position: FloatArray) -> FloatArray:
     match window:
         case str(name):
             return fourier.window(name, position)
         case (str(name), Mapping() as parameters):
             return fourier.window(name, position, **parameters)
     values = finite_array("window", window)
-    if values.shape != (points,):
+    if values.shape != position.shape:
         raise ValueError(
-            f"window must be a name, a pair (name, parameters) or {points} weights, "
+            f"window must be a name, a pair (name, parameters) or {position.size} weights, "
             f"not an array of shape {values.shape}"
         )
     return values

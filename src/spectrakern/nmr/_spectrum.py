@@ -85,7 +85,9 @@ def spectrum(
     apodization: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     apodization = apodization or fid.meta.get("apodization", {})
     used = min(signal.shape[-1], size, fid.meta.get("used_points", size))
-    envelope = weights(dwell * np.arange(used, dtype=np.float64), **apodization)
+    if not 0 <= delay < used:
+        raise ValueError(f"the group delay of {delay:g} must lie within the {used} points in use")
+    envelope = weights(dwell * (np.arange(used, dtype=np.float64) - delay), **apodization)
     phases = _phases(phase, fid.meta, signal, delay)
     meta = fid.meta | {
         "x_unit": unit,

@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+import spectrakern as sk
+
+
+def test_ppm_runs_from_right_to_left(tmp_path):
+    frequency = np.linspace(-200, 200, 12)[:, np.newaxis]
+    fids = sk.nmr.simulate(frequency, spectral_width=1000, points=256, spectrometer_frequency=100)
+    (axes,) = sk.nmr.plot(sk.nmr.spectrum(fids), tmp_path / "stack.png").axes
+    assert axes.get_xlim() == pytest.approx((5, -5), abs=0.05)
+    assert "ppm" in axes.get_xlabel()
+    assert (len(axes.lines), axes.get_title()) == (10, "First 10 of 12 spectra")
+
+
+def test_an_fid_is_not_drawn_as_a_spectrum():
+    with pytest.raises(ValueError, match="is an FID"):
+        sk.nmr.plot(sk.nmr.simulate(1, spectral_width=10))
