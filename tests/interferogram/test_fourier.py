@@ -94,6 +94,12 @@ def test_each_scan_of_a_batch_has_its_own_centre_and_a_dead_one_does_no_harm():
     np.testing.assert_array_equal(J, before)
 
 
+def test_a_single_line_has_no_burst_to_find():
+    J = np.cos(0.7 * np.arange(-300, 301))
+    assert "is a guess" in FourierSolver(STEP).solve(J).warnings[0]
+    assert FourierSolver(STEP, center=300).solve(J).warnings == ()
+
+
 def test_a_resolution_out_of_reach_is_flagged():
     assert "too short" in FourierSolver(STEP, resolution=1).solve(scan(500, 500)).warnings[0]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spectrakern import FourierSolver, HilbertSchmidtSolver
+from spectrakern import FourierSolver, HilbertSchmidtSolver, Trace
 
 
 def doublet(sigma, first, second, width):
@@ -142,6 +142,7 @@ AXIS = np.arange(10.0)
         (lambda H: H.fabry_perot(AXIS, AXIS, 85), "reflectivity"),
         (lambda H: H.convolution(AXIS, [1, 1]), "odd number"),
         (lambda H: H.convolution(AXIS**2, [1, 2, 1]), "uneven"),
+        (lambda H: H.convolution(AXIS, [1]).solve(Trace(AXIS[::-1], AXIS)), "another x"),
         (lambda H: H.extended_source(AXIS, half_angle=90), "half_angle"),
         (lambda H: H.dispersive(AXIS, phase=[1, 2]), "one value a wavenumber"),
         (lambda H: H.from_matrix(np.eye(10)).solve(AXIS, baseline=True), "only to the cosine"),

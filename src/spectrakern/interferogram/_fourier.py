@@ -255,6 +255,11 @@ class FourierSolver:
                 "the first sample is taken as zero path difference, but the centre burst comes "
                 "later: give center, or correct the phase"
             )
+        if self.center is None and self.phase is not None and _sweeps.lacks_burst(height):
+            warnings.append(
+                "no centre burst stands out, so zero path difference is a guess: "
+                "give center (--center)"
+            )
         if self.sweeps == 1 and _sweeps.has_second_burst(height):
             warnings.append(
                 "the scan has a second centre burst: if it holds a forward and a backward sweep, "

@@ -245,6 +245,8 @@ class HilbertSchmidtSolver:
         else:
             spectra = terms.invert(rows[:, self._skipped :], keep)
         warnings = _two_beam.warnings(terms, rows, keep, step, baseline) if self._is_cosine else ()
+        if isinstance(J, Trace):
+            warnings += tuple(J.meta.get("warnings", ()))
         if automatic and self._is_cosine and keep == terms.usable < self.wavenumbers.size - 1:
             warnings += ("rounding limits the resolution before the data do: lower the power",)
         meta = {"method": "Hilbert-Schmidt", **self._settings, "keep": keep, "baseline": baseline}
@@ -324,6 +326,10 @@ class HilbertSchmidtSolver:
                 f"J has {scans.shape[-1]} samples along its last axis, but the solver was made "
                 f"for {self.x.size}: cut the scans, or make a solver of their size"
             )
+        sampled = self._settings["kernel"] not in ("cosine", "matrix")
+        allowed = 0.01 * _instruments.spacing(self.x)
+        if sampled and isinstance(J, Trace) and np.abs(J.x - self.x).max() > allowed:
+            raise ValueError("J has another x than the solver: make a solver for that axis")
         return scans, names
 
 

@@ -57,7 +57,7 @@ def load(
 
 def _agree(stored: Any, value: Any) -> bool:
     if isinstance(stored, float) and isinstance(value, float):
-        return math.isclose(stored, value, rel_tol=1e-9)
+        return math.isclose(stored, value, rel_tol=1e-6)
     return bool(stored == value)
 
 

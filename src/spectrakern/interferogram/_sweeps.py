@@ -76,6 +76,11 @@ def mertz(spectra: ComplexArray, coarse: ComplexArray) -> FloatArray:
     return np.divide(in_phase, size, out=spectra.real.copy(), where=size > 0)
 
 
+def lacks_burst(height: FloatArray) -> bool:
+    """Say whether any `excursion` peaks no higher than noise or a few lines do anywhere."""
+    return bool(np.any(height.max(axis=1) < 5 * height.mean(axis=1)))
+
+
 def has_second_burst(height: FloatArray) -> bool:
     """Say whether any `excursion` has a burst in each half, and quiet between them."""
     samples = height.shape[1]

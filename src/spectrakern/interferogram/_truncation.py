@@ -14,6 +14,8 @@ from ._response import FULL_HEIGHT, full_up_to
 _FAINT = 1e-3
 # The main lobe of the window, in grid steps.
 _LOBE = 8
+# A batch is searched in blocks that stay in the cache.
+_SCANS_AT_ONCE = 64
 # A term that amplifies noise less than this many times the second best is always worth keeping.
 _HARMLESS_GAIN = 10
 
@@ -109,19 +111,25 @@ def occupied_fraction(rows: FloatArray) -> float:
     """
     from scipy import fft
 
-    position = np.linspace(0, 1, rows.shape[1])
+    samples = rows.shape[1]
+    half = fft.next_fast_len(samples - 1, real=True)
+    position = np.linspace(0, 1, samples)
     taper = window("blackman-harris-4", position)
+    taper[0] /= 2
     # Without the centre burst a continuum vanishes, and what is left between lines is noise.
     bump = window("blackman-harris-4", 2 * position - 1)
-    rows = rows - rows.mean(axis=1, keepdims=True)
-    spectra = np.abs(fft.dct(rows * taper, type=1))
-    spectra[:, : _LOBE // 2] = 0
-    noise = np.median(np.abs(fft.dct(rows * bump, type=1)), axis=1) / 0.6745
-    noise *= np.linalg.norm(taper) / np.linalg.norm(bump)
-    chance = np.sqrt(2 * np.log(rows.size)) + 1.5
-    floor = np.maximum(chance * noise, _FAINT * spectra.max(axis=1))
-    occupied = np.flatnonzero((spectra > floor[:, None]).any(axis=0))
-    return (1.1 * occupied[-1] + _LOBE) / (rows.shape[1] - 1) if occupied.size else 1.0
+    bump *= np.linalg.norm(taper) / np.linalg.norm(bump)
+    # The largest of this many noise values, and a margin, in units of their median size.
+    chance = (np.sqrt(2 * np.log(rows.size)) + 1.5) / 0.6745
+    occupied = np.zeros(half + 1, bool)
+    for block in np.array_split(rows, -(-len(rows) // _SCANS_AT_ONCE)):
+        block = block - block.mean(axis=1, keepdims=True)
+        spectra, fine = (np.abs(fft.rfft(block * w, 2 * half).real) for w in (taper, bump))
+        spectra[:, : _LOBE // 2] = 0
+        noise = np.sort(fine, axis=1)[:, half // 2]
+        floor = np.maximum(chance * noise, _FAINT * spectra.max(axis=1))
+        occupied |= (spectra > floor[:, None]).any(axis=0)
+    return (1.1 * np.flatnonzero(occupied)[-1] + _LOBE) / half if occupied.any() else 1.0
 
 
 def by_noise(terms: Decomposition, rows: FloatArray) -> int:
