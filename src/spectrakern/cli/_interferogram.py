@@ -1,0 +1,260 @@
+"""``spectrakern interferogram``: spectra from interferograms, by either method."""
+
+import argparse
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._trace import Trace
+from ..fourier import WINDOWS
+from ..interferogram import FourierSolver, HilbertSchmidtSolver, Spectrum
+from ..interferogram._scans import excursion, sampling_step, starts_before_burst
+from ..io._csv import write_table
+from ._input import add_input_arguments, read_inputs
+from ._output import OutputPath, add_output_arguments
+
+# The decomposition takes seconds at this size, and minutes at twice it.
+DEFAULT_SAMPLES = 4096
+
+_CENTIMETRES = {None: 1.0, "mm": 0.1, "um": 1e-4, "nm": 1e-7}
+# The laser wavenumber, and so the step, differs a little from one measurement to the next.
+_SAME = 1e-5
+_SCAN_OPTIONS = ("step", "phase", "resolution", "phase_resolution", "sweeps", "sides", "center")
+_TRUNCATIONS = ("keep", "threshold", "full_resolution")
+_METHOD_OPTIONS = {
+    "fourier": ("window", "zero_fill"),
+    "hsm": ("samples", "power", *_TRUNCATIONS, "no_baseline", "solver", "save_solver"),
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    summary = "turn interferograms into spectra"
+    parser = subparsers.add_parser(
+        "interferogram",
+        help=summary,
+        description=f"{summary}. An OPUS file brings its own settings, which options replace. "
+        "In a text file, x is the path difference in cm, unless --step is given.",
+    )
+    add_input_arguments(parser, range_help="keep the spectrum between LO and HI cm-1")
+    parser.add_argument(
+        "--method",
+        choices=tuple(_METHOD_OPTIONS),
+        default="fourier",
+        help="Fourier transform (default) or Hilbert-Schmidt method",
+    )
+    _add_scan_arguments(parser.add_argument_group("the scan").add_argument)
+    add = parser.add_argument_group("--method fourier").add_argument
+    add("--window", choices=WINDOWS, metavar="NAME", help=f"one of {', '.join(WINDOWS)}")
+    add("--zero-fill", type=int, metavar="FACTOR", help="make the grid this much finer")
+    _add_hsm_arguments(parser.add_argument_group("--method hsm"))
+    _add_background_arguments(parser.add_argument_group("background"))
+    add_output_arguments(parser, "write the spectra, and any response, to this CSV file")
+    parser.set_defaults(run=run)
+
+
+def _add_scan_arguments(add: Any) -> None:
+    add("--step", type=float, metavar="CM", help="path difference between samples")
+    add(
+        "--phase",
+        choices=("mertz", "power", "none"),
+        help="phase correction (default: mertz, or none if the scan starts at its centre burst)",
+    )
+    add("--resolution", type=float, metavar="CM-1", help="use path differences up to 0.9/this")
+    add("--phase-resolution", type=float, metavar="CM-1", help="the same, for the phase")
+    add("--sweeps", type=int, choices=(1, 2), help="2 for a forward-backward scan")
+    add("--sides", type=int, choices=(1, 2), help="treat the scan as single- or double-sided")
+    add("--center", type=int, metavar="INDEX", help="the sample of zero path difference, from 0")
+
+
+def _add_hsm_arguments(group: Any) -> None:
+    add = group.add_argument
+    add("--samples", type=int, help=f"samples to use (default: up to {DEFAULT_SAMPLES})")
+    add("--power", type=float, help="exponent of the weights (default: 2)")
+    rule = group.add_mutually_exclusive_group().add_argument
+    rule("--keep", type=int, metavar="TERMS", help="keep this many terms")
+    rule("--threshold", type=float, help="keep the eigenvalues of at least this size")
+    rule(
+        "--full-resolution",
+        type=float,
+        metavar="CM-1",
+        help="keep full resolution up to here (default: the last feature above the noise)",
+    )
+    add(
+        "--no-baseline",
+        action="store_const",
+        const=True,
+        help="leave out the broadest part of the spectrum, as the published method does",
+    )
+    add("--solver", type=Path, metavar="FILE", help="use a saved solver")
+    add("--save-solver", type=OutputPath, metavar="FILE", help="save the solver for later runs")
+
+
+def _add_background_arguments(group: Any) -> None:
+    source = group.add_mutually_exclusive_group().add_argument
+    source("--background", type=Path, metavar="FILE", help="give absorbance against this scan")
+    source("--reference", action="store_true", help="the same, against an OPUS file's reference")
+    group.add_argument("--transmittance", action="store_true", help="give transmittance instead")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Solve every file, print the summaries, and write the table and the figure."""
+    _check_options(args)
+    samples = read_inputs(args, crop=False, block="interferogram")
+    backgrounds = _backgrounds(args, samples)
+    solve = _by_fourier if args.method == "fourier" else _by_hilbert_schmidt
+    solved = solve(args, samples + backgrounds)
+    spectra = []
+    for index, (trace, spectrum) in enumerate(zip(samples, solved, strict=False)):
+        if backgrounds:
+            ratio = spectrum.transmittance if args.transmittance else spectrum.absorbance
+            spectrum = ratio(solved[len(samples) + index % len(backgrounds)])
+        if limits := args.range or _stored_range(trace):
+            spectrum = spectrum.crop(*limits)
+        spectra.append(replace(spectrum, names=_names(trace, len(samples) > 1)))
+        print(f"{trace.meta['path']}: {spectrum.summary()}")
+    if args.out:
+        write_table(args.out, _columns(spectra))
+    if args.plot:
+        from ..plotting._interferogram import plot_spectra
+
+        plot_spectra(spectra, args.plot)
+
+
+def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _check_options(args: argparse.Namespace) -> None:
+    for method, names in _METHOD_OPTIONS.items():
+        if method != args.method and (stray := list(_given(args, names))):
+            raise ValueError(f"--{stray[0].replace('_', '-')} needs --method {method}")
+    if args.transmittance and not (args.background or args.reference):
+        raise ValueError("--transmittance needs --background or --reference")
+
+
+def _backgrounds(args: argparse.Namespace, samples: list[Trace]) -> list[Trace]:
+    """Return no background, one for all files, or one for each."""
+    if args.background:
+        others = argparse.Namespace(**{**vars(args), "files": [args.background]})
+        return read_inputs(others, crop=False, block="interferogram")[:1]
+    if not args.reference:
+        return []
+    if not all("opus" in trace.meta for trace in samples):
+        raise ValueError("--reference needs OPUS files: for a text file give --background")
+    return read_inputs(args, crop=False, block="reference-interferogram")
+
+
+def _fourier_solver(args: argparse.Namespace, trace: Trace, **settings: Any) -> FourierSolver:
+    settings |= _given(args, _SCAN_OPTIONS)
+    if args.phase == "none":
+        settings["phase"] = None
+    if "opus" in trace.meta:
+        return FourierSolver.from_metadata(trace.meta, **settings)
+    if args.step is None:
+        settings["step"] = _step(trace)
+    if args.center is None and not starts_before_burst(excursion(trace.y)).any():
+        # With no burst further on, zero path difference is where x says, or else at the start.
+        crosses_zero = trace.x[0] * trace.x[-1] < 0
+        settings["center"] = int(np.abs(trace.x).argmin()) if crosses_zero else 0
+    if settings.get("center") == 0:
+        settings.setdefault("phase", None)
+    return FourierSolver(**settings, remove_bias=True)
+
+
+def _step(trace: Trace) -> float:
+    step, unit = sampling_step(trace.x), trace.meta.get("x_unit")
+    if unit is None and re.search(
+        r"(?<![a-z])mm(?![a-z])", trace.meta.get("source", {}).get("x", "")
+    ):
+        unit = "mm"
+    if unit not in _CENTIMETRES or (unit is None and step == 1):
+        raise ValueError(
+            f"{trace.meta['path']}: x is not a path difference (it is in {unit or 'samples'}): "
+            "give --step, in cm"
+        )
+    return step * _CENTIMETRES[unit]
+
+
+def _by_fourier(args: argparse.Namespace, traces: list[Trace]) -> list[Spectrum]:
+    settings = _given(args, _METHOD_OPTIONS["fourier"])
+    return [_fourier_solver(args, trace, **settings).solve(trace) for trace in traces]
+
+
+def _by_hilbert_schmidt(args: argparse.Namespace, traces: list[Trace]) -> list[Spectrum]:
+    """Solve all scans with one solver and one truncation, so that they can be compared."""
+    pairs = [(_fourier_solver(args, trace, window="boxcar"), trace) for trace in traces]
+    step = pairs[0][0].step
+    if not np.allclose([fourier.step for fourier, _ in pairs], step, rtol=_SAME, atol=0):
+        raise ValueError("the files have different steps: run them one at a time")
+    available = min(fourier.symmetrize(trace).x.size for fourier, trace in pairs)
+    solver = _hilbert_schmidt_solver(args, available, step)
+    scans = [fourier.symmetrize(trace, solver.x.size) for fourier, trace in pairs]
+    together = solver.solve(
+        np.vstack([scan.y.reshape(-1, scan.x.size) for scan in scans]), **_given(args, _TRUNCATIONS)
+    )
+    return [
+        solver.solve(scan, together.meta["keep"], baseline=not args.no_baseline) for scan in scans
+    ]
+
+
+def _hilbert_schmidt_solver(
+    args: argparse.Namespace, available: int, step: float
+) -> HilbertSchmidtSolver:
+    settings = {"step": float(step), **_given(args, ("samples", "power"))}
+    if args.solver:
+        solver = HilbertSchmidtSolver.load(args.solver, kernel="cosine", **settings)
+        _check_length(solver.x.size, available)
+    else:
+        _check_length(settings.setdefault("samples", min(available, DEFAULT_SAMPLES)), available)
+        solver = HilbertSchmidtSolver(**settings)
+    if solver.x.size < available and args.samples is None:
+        warnings.warn(
+            f"using {solver.x.size} of {available} samples, which lowers the resolution: "
+            "--samples sets the number",
+            stacklevel=1,
+        )
+    if args.save_solver:
+        solver.save(args.save_solver)
+    return solver
+
+
+def _check_length(samples: int, available: int) -> None:
+    if samples > available:
+        raise ValueError(
+            f"the solver needs {samples} samples, but the scan has only {available} from its "
+            "centre burst on: lower --samples"
+        )
+
+
+def _stored_range(trace: Trace) -> tuple[float, float] | None:
+    """Return the range of wavenumbers that the instrument was set to keep."""
+    opus = trace.meta.get("opus", {})
+    return (opus["HFQ"], opus["LFQ"]) if "HFQ" in opus and "LFQ" in opus else None
+
+
+def _names(trace: Trace, several_files: bool) -> tuple[str, ...]:
+    stem = Path(trace.meta["path"]).name
+    if trace.y.ndim == 1:
+        return (stem,)
+    names = trace.names or [f"scan {index + 1}" for index in range(trace.y.size // trace.x.size)]
+    return tuple(f"{stem}: {name}" if several_files else name for name in names)
+
+
+def _columns(spectra: list[Spectrum]) -> list[tuple[str, Any]]:
+    x, response = spectra[0].x, spectra[0].response
+    columns: list[tuple[str, Any]] = [("wavenumber (cm-1)", x)]
+    for spectrum in spectra:
+        if spectrum.x.shape != x.shape or not np.allclose(spectrum.x, x, rtol=_SAME, atol=0):
+            raise ValueError("--out needs files with the same wavenumbers: run them one at a time")
+        quantity = spectrum.meta.get("y_unit", "intensity")
+        rows = zip(spectrum.names, spectrum.y.reshape(-1, x.size), strict=True)
+        columns += [(f"{name} ({quantity})", row) for name, row in rows]
+    if response is not None:
+        shown = np.searchsorted(response.x, x)
+        columns += [("line height", response.height[shown]), ("line width", response.width[shown])]
+    return columns
