@@ -13,11 +13,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from . import _info, _nmr
+from . import _info, _interferogram, _nmr
 from ._output import check_outputs
 
 COMMANDS = [
     _nmr,
+    _interferogram,
     _info,
 ]
 
