@@ -123,6 +123,27 @@ def test_pairs_with_different_x_keep_every_point(read_text):
         assert_array_equal(scan[~np.isnan(scan)], y)
 
 
+def test_pairs_over_separate_ranges(read_text):
+    trace = read_text(columns("", X, Y[0], X + 500, Y[1]))
+    assert_array_equal(trace.x, [*X, *X + 500])
+    assert_array_equal(trace.y[~np.isnan(trace.y)], Y[:2].ravel())
+
+
+def test_a_fading_series_is_not_an_axis(read_text):
+    fading = np.arange(12, 0, -1.0)[:, None] * Y[0]
+    check(read_text(columns("", X, *fading)), fading)
+    check(read_text(lines([X, *fading])), fading)
+
+
+def test_a_rising_scan_is_not_an_axis(read_text):
+    check(read_text(columns("b,X pol,alpha (cm-1)", X, X**2, X**3)), np.array([X**2, X**3]))
+
+
+def test_an_empty_scan_keeps_its_place(read_text):
+    scans = np.array([Y[0], Y[1] * np.nan, Y[2]])
+    check(read_text(columns("x,a,b,c", X, *scans)), scans)
+
+
 def test_a_lone_column_or_row_is_a_scan(read_text):
     check(read_text(columns("volts", Y[0])), Y[0], x=np.arange(20))
     check(read_text(lines([Y[0]])), Y[0], x=np.arange(20))

@@ -61,12 +61,17 @@ SAME_TABLE = {
     "settings on the right": CLEAN.replace("0.25", "0.25,,Exposure,5"),
     "settings on the left": each_line(",,{},{}").replace(",,2800", "Gain,2,2800"),
     "more settings than rows": each_line("{},{},,,") + ",,,Gain,2\n",
+    "settings beside most rows": each_line("{},{},Gain,2").replace("0.002,Gain,2", "0.002"),
+    "settings beside every row": each_line("{},{},,Gain,2"),
     "a note beside": CLEAN.replace("0.75", "0.75,spike"),
     "labels": each_line("sample 1\t{}\t{}"),
     "time stamps": each_line("2024-01-05 12:00:01,{},{}"),
     "rule under headings": "x y\n--- ---\n" + SPACES,
     "borrowed JCAMP header": "##TITLE=quartz\n##NAMES=quartz\n" + CLEAN + "##END=\n",
     "pandas index": ",x,y\n" + "".join(f"{i},{X[i]},{Y[i]}\n" for i in range(4)),
+    "pandas column numbers": "0,1\n" + CLEAN,
+    "pandas index and column numbers": ",0,1\n" + "".join(f"{i},{X[i]},{Y[i]}\n" for i in range(4)),
+    "a heading that starts with a digit": "1/cm,300\n" + CLEAN,
     "R row names": '"x","y"\n' + "".join(f'"{i + 1}",{X[i]},{Y[i]}\n' for i in range(4)),
 }
 

@@ -29,7 +29,9 @@ def is_regular(values: FloatArray) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < 2 or not (np.all(steps > 0) or np.all(steps < 0)):
         return False
-    return bool(np.median(np.abs(np.diff(steps) / steps[1:])) < 0.2)
+    # The corner of a table belongs to x, so the other way it is followed by a jump.
+    changes = np.abs(np.diff(steps) / steps[1:])
+    return bool(np.median(changes) < 0.2 and changes[0] < 20)
 
 
 def is_counter(values: FloatArray) -> bool:
@@ -41,6 +43,12 @@ def overlap(a: FloatArray, b: FloatArray) -> bool:
     """Say whether two axes cover ranges that are alike in size and not far apart."""
     (a0, a1), (b0, b1) = ((np.nanmin(v), np.nanmax(v)) for v in (a, b))
     return bool(min(a1, b1) >= max(a0, b0) and 0.2 < (a1 - a0) / max(b1 - b0, 1e-300) < 5)
+
+
+def same_steps(a: FloatArray, b: FloatArray) -> bool:
+    """Say whether two axes advance at about the same rate."""
+    step_a, step_b = (np.median(np.diff(v[np.isfinite(v)])) for v in (a, b))
+    return bool(abs(step_a - step_b) < 0.3 * abs(step_a))
 
 
 def merge(axes: Sequence[FloatArray], *stacks: FloatArray) -> tuple[FloatArray, ...]:

@@ -29,6 +29,7 @@ _GROUPED = {
 }
 _COMMENT = re.compile(r'\s*"?(#(?!N/A)|!|//|%(?![TR]\b))')
 _TRAILING_COMMENT = re.compile(r"(^|\s)(#(?![A-Z\d])|//|[!%]\s+\S)")
+_MINUS = re.compile(rb"\xe2\x88\x92(?<![A-CF-Za-cf-z]...)(?=\d)")
 _DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}\b|\d{4}-\d\d-|\d\d?:\d\d")
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[-+−\d.,;|'’\seEdD]*")
 
@@ -83,6 +84,8 @@ class Cells:
     def __init__(self, text: bytes, dialect: Dialect) -> None:
         self.dialect = dialect
         self.ends_with_line_feed = text.endswith(b"\n")
+        if not text.isascii():
+            text = _MINUS.sub(b"-", text)  # leaves such numbers to the kernel, for speed
         self._text = text if self.ends_with_line_feed else text + b"\n"
         self.values, self.kinds, self.starts, self._first_byte = kernel.scan(
             self._text, ord(dialect.delimiter), ord(dialect.decimal)
@@ -90,6 +93,8 @@ class Cells:
         self.widths = np.diff(self.starts)
         for row in np.flatnonzero(self.count(TEXT)).tolist():
             self._reconsider(row)
+        has_content = (self.kinds != EMPTY) & (self.kinds != ABSENT)
+        self.filled = np.logical_or.reduceat(has_content, self.starts[:-1])
 
     def __len__(self) -> int:
         return len(self.widths)

@@ -10,9 +10,10 @@ import numpy as np
 
 from .._optional import require
 from .._trace import Trace
-from ._arrays import from_array, from_variables
+from ._arrays import from_array
 from ._errors import as_damage
 from ._options import Options
+from ._variables import from_variables
 
 # From this size on, scans stay on disk and are paged in as they are used.
 MAPPED_BYTES = 64 * 2**20

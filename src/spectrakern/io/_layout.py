@@ -18,10 +18,12 @@ def runs_in_rows(down: FloatArray, across: FloatArray) -> bool:
     """Say whether x is the first row, `across`, of a table whose first column is `down`."""
     if min(len(down), len(across)) == 1:
         return len(across) > 1
-    if len(across) < 4 or not is_ordered(across):
+    if len(across) < 3 or not is_ordered(across):
         return False
     if not is_ordered(down):
         return len(across) >= CONVINCING or len(across) > len(down) or is_regular(across)
+    if len(across) == 3:
+        return False
     if min(len(down), len(across)) < CONVINCING <= max(len(down), len(across)):
         return len(across) > len(down)
     for is_axis in (is_regular, lambda values: not is_counter(values)):

@@ -107,7 +107,8 @@ def read(
 
 def _read_one(path: Path, options: Options, block: str | None, x_unit: str | None) -> Trace:
     try:
-        trace = read_file(path, options, block)
+        with np.errstate(invalid="ignore", over="ignore"):  # a file may hold infinities
+            trace = read_file(path, options, block)
         trace = trace if x_unit is None else in_wavenumbers(trace, x_unit)
     except LineError as error:
         raise ValueError(f"{path}, {error}") from None

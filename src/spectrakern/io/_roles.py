@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import FloatArray
 from . import _units
-from ._axis import CONVINCING, is_counter, is_ordered, is_regular, overlap
+from ._axis import CONVINCING, is_counter, is_ordered, is_regular, overlap, same_steps
 from ._options import INDEX, Options, listed, pick, pick_one
 
 _ERROR = re.compile(
@@ -107,7 +107,10 @@ def _first_axis(
     free = [i for i in range(min(len(names), CONVINCING)) if i not in taken]
     named = [i for i in free if _units.names_an_axis(series.heading(i)) and is_ordered(values[i])]
     if named:
-        return named[0], {0} if counted and named[0] else set()
+        other_axes = [i for i in free if i < named[0] and is_regular(values[i])]
+        if left_out := [series.label(i) for i in other_axes if not is_counter(values[i])]:
+            notes.append(f"left out {listed(left_out)}, which looks like another axis")
+        return named[0], set(other_axes)
     if counter and is_regular(values[1]) and 1 not in taken:
         if names[1]:
             return 1, counter
@@ -124,7 +127,8 @@ def _refuse_unordered(series: Series) -> None:
     if series.values.shape[1] > 2 and not names_an_error(series.names[2]):
         raise ValueError(
             f"{series.label(0)} does not run one way, so it may not be x: name the axis with "
-            f"x (--x {series.places[0]} if it is), give x_file (--x-file), or set x to 'index'"
+            f"x (--x {series.places[0]} if it is) and layout (--layout), give x_file (--x-file), "
+            "or set x to 'index'"
         )
 
 
@@ -142,11 +146,16 @@ def _all_axes(series: Series, first: int, taken: set[int]) -> list[int]:
         elif np.array_equal(values[i], x, equal_nan=True):
             is_axis = could_pair
         else:
-            is_axis = could_pair and is_regular(values[i]) and overlap(values[i], x)
-            is_axis = is_axis and not (is_regular(values[i + 1]) and overlap(values[i + 1], x))
+            is_axis = could_pair and _like_axis(values[i], x) and not _like_axis(values[i + 1], x)
         if is_axis:
             axes.append(i)
     return axes
+
+
+def _like_axis(values: FloatArray, x: FloatArray) -> bool:
+    if not (is_regular(values) and is_ordered(x)):
+        return False
+    return overlap(values, x) or (len(x) >= CONVINCING and same_steps(values, x))
 
 
 def _own_axes(series: Series, scans: list[int], axes: list[int], options: Options) -> list[int]:

@@ -1,17 +1,16 @@
 """Find the table among the titles, settings and notes of a text.
 
 The commonest shape of row is the template. The table runs from the first row of that shape to the
-last, and a row inside it, or next to it, that looks like damaged data is an error, never skipped.
+last.
 """
 
 import re
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._typing import FloatArray
-from ._cells import ABSENT, EMPTY, MISSING, NUMBER, TEXT, Cells, Indices, Kinds, is_date, is_garbled
+from ._cells import ABSENT, EMPTY, MISSING, NUMBER, TEXT, Cells, Indices, Kinds, is_garbled
 from ._errors import LineError, quoted
 
 _TEMPLATE_SAMPLE = 200
@@ -27,6 +26,10 @@ class Table:
     values: FloatArray
     kinds: Kinds
     columns: Indices
+
+    def without_first_row(self) -> "Table":
+        """Return the rest of the table."""
+        return replace(self, rows=self.rows[1:], values=self.values[1:], kinds=self.kinds[1:])
 
     def fault(self, row: int, column: int) -> LineError:
         """Return the error for a cell that ought to be a number."""
@@ -44,18 +47,13 @@ def find_table(cells: Cells) -> Table:
     if not numbers.any():
         raise _no_numbers(cells, texts)
     model, template = _template(cells, numbers, texts)
-    filled = numbers + texts + cells.count(MISSING) > 0
-    first, last = _extent(cells, model, template, numbers, texts, filled)
-    rows = first + np.flatnonzero(filled[first : last + 1])
+    first, last = _extent(cells, model, template, numbers, texts)
+    rows = first + np.flatnonzero(cells.filled[first : last + 1])
     rows = _without_margin_notes(cells, rows, template, numbers)
     values, kinds = cells.block(rows, _width(cells, rows, template, numbers))
     if cells.dialect.delimiter in " \t":
         _place_short_rows(cells, rows, values, kinds, model, template[-1] + 1)
-    table = Table(cells, rows, values, kinds, _data_columns(kinds))
-    _refuse_ragged(table)
-    _refuse_damaged_neighbours(table, np.flatnonzero(filled))
-    _refuse_cut_number(table)
-    return table
+    return Table(cells, rows, values, kinds, _data_columns(kinds))
 
 
 def _no_numbers(cells: Cells, texts: Indices) -> LineError:
@@ -78,9 +76,21 @@ def _template(cells: Cells, numbers: Indices, texts: Indices) -> tuple[int, Indi
     )
     shapes: dict[bytes, list[int]] = {}
     for row in voters.tolist():
-        shapes.setdefault(np.isin(cells.row(row)[1], (NUMBER, MISSING)).tobytes(), []).append(row)
+        shapes.setdefault(_shape(cells.row(row)[1]).tobytes(), []).append(row)
     model = max(shapes.values(), key=len)[0]
-    return model, np.flatnonzero(np.isin(cells.row(model)[1], (NUMBER, MISSING)))
+    return model, _shape(cells.row(model)[1])
+
+
+def _shape(kinds: Kinds) -> Indices:
+    """Return the columns of a row's numbers, without a setting to the right of them."""
+    columns = np.flatnonzero((kinds == NUMBER) | (kinds == MISSING))
+    if (
+        len(columns) > 2
+        and kinds[columns[-1] - 1] == TEXT
+        and np.any(kinds[columns[:-1]] == NUMBER)
+    ):
+        return columns[:-1]
+    return columns
 
 
 def _extent(
@@ -89,9 +99,9 @@ def _extent(
     template: Indices,
     numbers: Indices,
     texts: Indices,
-    filled: NDArray[np.bool_],
 ) -> tuple[int, int]:
     """Return the first and last row that have the template's shape, gaps allowed."""
+    filled = cells.filled
     fits = filled & (cells.widths > template[-1])
     found = numbers.copy()
     if (worded := np.flatnonzero(fits & (texts > 0))).size:
@@ -140,7 +150,7 @@ def _width(cells: Cells, rows: Indices, template: Indices, numbers: Indices) -> 
         return int(widths.max())
     widest = rows[np.argmax(widths)]
     if numbers[widest] > len(template):
-        raise _ragged(widest, int(widths.max()), template[-1] + 1)
+        raise ragged(widest, int(widths.max()), template[-1] + 1)
     return int(template[-1]) + 1
 
 
@@ -189,90 +199,19 @@ def _data_columns(kinds: Kinds) -> Indices:
     data = (numbers > 0) & (numbers >= texts)
     for column in np.flatnonzero((numbers[1:] > 0) & (texts[:-1] > 0)) + 1:
         labelled = np.all(is_text[kinds[:, column] == NUMBER, column - 1])
-        if labelled and numbers[column] < len(kinds) and (column > 1 or texts[0] < len(kinds)):
+        sparse = numbers[column] < len(kinds) and (column > 1 or texts[0] < len(kinds))
+        set_apart = (
+            column > 3 and data[: column - 2].any() and np.all(kinds[:, column - 2] == EMPTY)
+        )
+        if labelled and (sparse or set_apart):
             data[column] = False
     return np.flatnonzero(data | np.all(kinds == MISSING, axis=0))
 
 
-def _refuse_ragged(table: Table) -> None:
-    """Refuse rows of different lengths, and a column that holds numbers in an unknown form."""
-    for column in np.setdiff1d(np.arange(table.kinds.shape[1]), table.columns).tolist():
-        worded = np.flatnonzero(table.kinds[:, column] == TEXT)
-        texts = (table.cells.text(table.rows[row], column) for row in worded[:20])
-        if 2 * len(worded) > len(table.rows) and all(map(is_garbled, texts)):
-            raise table.fault(worded[0], column)
-    if not table.columns.size:
-        raise LineError(table.rows[0] + 1, "no column of this table is mostly numbers")
-    short = table.kinds[:, table.columns[-1]] == ABSENT
-    if short.any():
-        odd = short if 2 * short.sum() < len(short) + short[-1] else ~short
-        widths = table.cells.widths[table.rows]
-        raise _ragged(table.rows[odd][0], widths[odd][0], widths[~odd][0])
-
-
-def _ragged(row: int, found: int, expected: int) -> LineError:
+def ragged(row: int, found: int, expected: int) -> LineError:
+    """Return the error for a row of the wrong length."""
     return LineError(
         row + 1,
         f"this row has {found} cell{'s' * int(found != 1)} where the others have {expected}: "
         "the file is ragged or cut short; mend the row, writing nan for a missing point",
     )
-
-
-def _refuse_damaged_neighbours(table: Table, filled: Indices) -> None:
-    """Refuse a row just outside the table that is a broken row of it, not a title or a note."""
-    above, below = filled[filled < table.rows[0]], filled[filled > table.rows[-1]]
-    x = table.values[:, table.columns[0]]
-    if above.size:
-        _refuse_damaged(table, above[-1], x[:2], is_below=False)
-    if below.size:
-        _refuse_damaged(table, below[0], x[::-1][:2], is_below=True)
-
-
-def _refuse_damaged(table: Table, row: int, nearest_x: FloatArray, is_below: bool) -> None:
-    cells, first, width = table.cells, table.columns[0], table.columns[-1] + 1
-    values, kinds = (part[0] for part in cells.block(np.array([row]), width))
-    worded = table.columns[kinds[table.columns] == TEXT]
-    text = cells.text(row, worded[0]) if worded.size else ""
-    continues = abs(values[first] - nearest_x[0]) <= 3 * abs(nearest_x[-1] - nearest_x[0])
-    if not worded.size:
-        unlabelled = not np.any(kinds == TEXT) and np.any(kinds == NUMBER)
-        most = 2 * np.sum(kinds == NUMBER) > len(table.columns) > 2
-        if (continues and (unlabelled or first == 0)) or most or (is_below and unlabelled):
-            raise _ragged(row, cells.widths[row], width)
-        return
-    starts_as_number = bool(re.match(r"[-+−]?[.,]?\d", text)) and not is_date(text)
-    lone_fault = len(worded) == 1 and not np.any(kinds[table.columns] == ABSENT)
-    among_numbers = lone_fault and (len(table.columns) > 2 and worded[0] != first)
-    among_numbers |= bool(lone_fault and worded[0] == first and _holds_next_x(text, nearest_x))
-    if continues or among_numbers or (starts_as_number and lone_fault and " " not in text):
-        raise LineError(row + 1, f"{quoted(text)} in column {worded[0]} is not a number")
-    if is_below and (is_garbled(text) or text in ("-", "+")):
-        raise LineError(row + 1, f"{quoted(cells.line(row))} is not a whole row of numbers")
-
-
-def _holds_next_x(text: str, nearest_x: FloatArray) -> bool:
-    """Say whether a text such as "ca. 2800" holds the x that would come next."""
-    step = nearest_x[0] - nearest_x[-1]
-    numbers = re.findall(r"(?<![\w.-])-?\d+(?:\.\d+)?", text.replace(",", "."))
-    return any(abs(float(number) - nearest_x[0] - step) < abs(step) / 4 for number in numbers)
-
-
-def _refuse_cut_number(table: Table) -> None:
-    """Refuse a file that stops inside its last number, as far as the numbers above it show."""
-    cells, column = table.cells, table.columns[-1]
-    last = table.rows[-1]
-    if cells.ends_with_line_feed or last != len(cells) - 1 or column != cells.widths[last] - 1:
-        return
-    *before, final = (cells.text(row, column) for row in table.rows[-100:])
-    tails = {len(re.sub(r"^[-+]?\d*", "", text)) for text in before}
-    shorter = (
-        len(before) >= 30 and len(tails) == 1 and len(re.sub(r"^[-+]?\d*", "", final)) < min(tails)
-    )
-    exponents = [bool(re.search(r"\d[eEdD]", text)) for text in [*before, final]]
-    lost_exponent = len(before) >= 3 and all(exponents[:-1]) and not exponents[-1]
-    if (shorter or lost_exponent) and abs(table.values[-1, column]) > 0:
-        raise LineError(
-            last + 1,
-            f"the file stops at {quoted(final)}, which looks cut short; "
-            "if the number is whole, end the line",
-        )

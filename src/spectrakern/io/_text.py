@@ -9,7 +9,8 @@ from .._trace import Trace
 from .._typing import FloatArray
 from . import _units
 from ._axis import CONVINCING, is_counter, is_ordered, is_regular
-from ._cells import NUMBER, TEXT, Cells, Indices
+from ._cells import EMPTY, NUMBER, TEXT, Cells, Indices
+from ._damage import refuse_damage
 from ._dialect import find_dialect
 from ._errors import LineError
 from ._headings import Headings, find_headings, surrounding_text, units_in_settings
@@ -27,6 +28,7 @@ def read_text(text: bytes, options: Options) -> Trace:
         raise LineError(options.lines[0] if options.lines else 1, "there is nothing to read")
     dialect = find_dialect(text, options.delimiter, options.decimal)
     table = find_table(Cells(text, dialect))
+    refuse_damage(table)
     trace = gather(_series(table, options), options)
     if len(trace.x) < 2:
         raise LineError(table.rows[-1] + 1, "the data end after one point: the file is cut short")
@@ -68,6 +70,8 @@ def _only_lines(text: bytes, first: int, last: int) -> bytes:
 def _series(table: Table, options: Options) -> Series:
     """Return the table's columns or its rows, whichever way the scans run."""
     table, top = _without_top_row(table)
+    if top is None and _starts_with_column_numbers(table):
+        table = table.without_first_row()
     headings = find_headings(table)
     corner = headings.names[table.columns[0]]
     if top is not None and options.layout != "columns":
@@ -87,17 +91,27 @@ def _series(table: Table, options: Options) -> Series:
 
 def _without_top_row(table: Table) -> tuple[Table, FloatArray | None]:
     """Split off a row of numbers that has no number in its corner: either names, or x."""
-    cells, columns = table.cells, table.columns
+    columns = table.columns
     if len(columns) < 2 or len(table.rows) < 2:
         return table, _top_row_above(table)
     if np.isnan(table.values[0, columns[0]]) and np.all(table.kinds[0, columns[1:]] == NUMBER):
-        rest = Table(cells, table.rows[1:], table.values[1:], table.kinds[1:], columns)
+        rest = table.without_first_row()
         top = table.values[0, columns[1:]]
         if not (
             any(find_headings(table).names) or _resembles_data(top, rest.values[:, columns[1:]])
         ):
             return rest, top
     return table, _top_row_above(table)
+
+
+def _starts_with_column_numbers(table: Table) -> bool:
+    """pandas heads columns that have no names with 0, 1, 2, ..., which is no point of the scan."""
+    across, down = table.values[0, table.columns], table.values[1:, table.columns[0]]
+    numbered = is_counter(across) and across[0] == 0 and "." not in table.cells.line(table.rows[0])
+    if not (numbered and len(down) > len(across) and is_regular(down)):
+        return False
+    steps_from_zero = down[0] / (down[1] - down[0])
+    return not 0 < steps_from_zero < 3
 
 
 def _top_row_above(table: Table) -> FloatArray | None:
@@ -125,12 +139,18 @@ def _in_rows(table: Table, headings: Headings, options: Options) -> bool:
         return len(across) >= CONVINCING and not any(headings.names)
     if options.x is not None and options.x != INDEX:
         return isinstance(options.x, str) and options.x == _row_name(table, 0)
+    if _units.names_an_axis(_row_name(table, 0)) and is_ordered(across):
+        return True
     if options.x == INDEX or (len(across) > 1 and headings.names[table.columns[-1]]):
         return False
     return runs_in_rows(down, across)
 
 
 def _columns(table: Table, headings: Headings) -> Series:
+    # An empty column between others is a scan if it has a name, so that the rest keep their places.
+    inner = np.setdiff1d(np.arange(table.columns[0], table.columns[-1]), table.columns).tolist()
+    if empty := [c for c in inner if headings.names[c] and np.all(table.kinds[:, c] == EMPTY)]:
+        table = replace(table, columns=np.union1d(table.columns, empty))
     columns = table.columns.tolist()
     return Series(
         "column",

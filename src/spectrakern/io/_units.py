@@ -18,6 +18,10 @@ _X_PATTERNS = {
     "s": r"s|sec|seconds?",
 }
 _WAVENUMBER = r"wave[ _]?n(um|o\b|o_)|wellenzahl|nombre d.onde|波数|^wn$"
+_AXIS_NAME = (
+    r"(x\d*|x[ _-]?(axis|values?|data)|λ|lambda|ω|omega|(raman[ _]?)?shift)\s*($|[(\[/])"
+    r"|(ir[ _])?(wave[ _]?length|freq)|wellenl|波長|波长"
+)
 _Y_PATTERNS = {
     "absorbance": r"absorbanc|absorbanz|extinktion|吸光度|(?<![a-z])abs(?![a-z(^])",
     "transmittance": r"transmit|transmission|透過率|透过率|透射率|%\s*t(?![a-z])|^t\W*%",
@@ -50,10 +54,9 @@ def y_unit(text: str) -> str | None:
 
 def names_an_axis(text: str) -> bool:
     """Say whether a heading is one that people give to x."""
-    words = r"^x$|^x[\W_\d]|^(wave[ _]?length|wellenl|freq|raman[ _]?shift|波長|波长)"
-    return bool(re.search(words, _folded(text))) or (
-        x_unit(text) in ("cm-1", "nm", "um") and not re.search(r"\d\W*(nm|[uμ]m|cm)", _folded(text))
-    )
+    text = _folded(text)
+    only_a_unit = re.fullmatch(r"\W*(1/cm|cm\W*1|nm|[uμ]m)\W*", text)
+    return bool(only_a_unit or re.search(_WAVENUMBER, text) or re.match(_AXIS_NAME, text))
 
 
 def stated(x_text: str, y_texts: Iterable[str]) -> dict[str, str]:
