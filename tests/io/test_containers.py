@@ -136,6 +136,16 @@ def test_large_arrays_stay_on_disk(tmp_path, monkeypatch):
         assert_array_equal(trace.y, cube, strict=True)
 
 
+def test_matlab_7_3_is_hdf5_after_a_header(path, monkeypatch):
+    monkeypatch.setattr(_containers, "MAPPED_BYTES", 100)
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["x"], file["y"] = X[:, None], Y.T
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(126) + b"IM")
+    trace = sk.read(path)
+    assert_array_equal(np.vstack([trace.x, trace.y]), np.vstack([X, Y]))
+
+
 def test_nothing_is_unpickled(path):
     objects = np.array([{"x": 1}], dtype=object)
     for write in (

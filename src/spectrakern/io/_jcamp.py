@@ -186,6 +186,8 @@ def _xy_table(page: _Page) -> tuple[FloatArray, FloatArray]:
         raise LineError(page.table.more[-1][0], "the table ends with an x that has no y")
     x, y = np.reshape(values, (-1, width)).T[:2]
     _check_count(page, len(y), page.count if page.labels.get("NPOINTS") else len(y))
+    if not np.isfinite(x).all():
+        raise LineError(page.table.line, "a point of this table has no value of x")
     return x * page.number("FACTOR", "X", "XFACTOR", default="1"), y
 
 
