@@ -79,6 +79,21 @@ def test_rival_arrays_are_listed(save, path):
     assert_array_equal(sk.read(path, y="smooth").y, Y + 1)
 
 
+def test_errors_are_used_or_reported(save, path):
+    save(path, {"x": X, "y": Y, "sigma": S[0]})
+    assert_array_equal(sk.read(path).sigma, np.tile(S[0], (6, 1)))
+    save(path, {"x": X, "a": Y[0], "b": Y[1], "a_err": S[0]})
+    with pytest.warns(UserWarning, match="left out .*a_err"):
+        assert sk.read(path).sigma is None
+
+
+def test_npy_axis_may_be_uneven_or_like_its_scan(path):
+    uneven = np.sort(np.random.default_rng(0).uniform(2800, 2900, 20))
+    for table in (np.c_[uneven, Y.T], np.c_[uneven, uneven + 1]):
+        save_npy(path, table)
+        assert_array_equal(sk.read(path).x, uneven)
+
+
 def test_any_leading_shape(save, path):
     save(path, {"x": np.arange(2.0), "wavenumber": X, "map": Y.reshape(2, 3, 20)})
     assert_array_equal(sk.read(path).y, Y.reshape(2, 3, 20), strict=True)

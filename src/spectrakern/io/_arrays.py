@@ -37,12 +37,14 @@ def _has_axis(table: np.ndarray, options: Options) -> bool:
     """An axis runs one way, and unlike a scan that does, it is unlike its neighbour."""
     if options.x == INDEX or options.x_file is not None:
         return False
+    if table.shape[1] <= 3 < len(table) and options.layout != "rows":
+        return True  # scans of two or three points are not an alternative
     ways = {"rows": [table], "columns": [table.T], None: [table, table.T]}[options.layout]
     for series in ways:
         first, second = map(_start, series[:2])
         long_enough = len(first) >= min(CONVINCING, len(series))
-        smooth = is_regular(first) or (len(series) <= 3 and is_ordered(first))
-        if long_enough and smooth and not (is_ordered(second) and _alike(first, series)):
+        ordered = is_ordered(first) if len(first) >= CONVINCING else is_regular(first)
+        if long_enough and ordered and not (is_ordered(second) and _alike(first, series)):
             return True
     return False
 

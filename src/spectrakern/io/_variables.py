@@ -58,7 +58,14 @@ def from_variables(
     }
     units = _units.stated(_heading(x_name or "", arrays), [_heading(n, arrays) for n in y_names])
     names = _scan_names(variables, y_names, y)
-    return Trace(x, y, sigma[0] if sigma else None, names, {"source": source, **units})
+    notes = [] if sigma or options.sigma is not None else _unused_errors(arrays, y_names)
+    meta = {"source": source, "notes": notes, **units}
+    return Trace(x, y, sigma[0] if sigma else None, names, meta)
+
+
+def _unused_errors(arrays: Mapping[str, Any], y_names: list[str]) -> list[str]:
+    unused = [name for name in arrays if names_an_error(_leaf(name)) and name not in y_names]
+    return [f"left out {listed(unused)}: to use as errors, set sigma (--sigma)"] if unused else []
 
 
 def _as_sigma(sigma: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -138,7 +145,8 @@ def _sigma_names(arrays: Mapping[str, Any], y_names: list[str], options: Options
     errors = [name for name in names if names_an_error(_leaf(name)) and name not in y_names]
     found = []
     for y_name in y_names:
-        alike = [name for name in errors if arrays[name].shape == arrays[y_name].shape]
+        shape = arrays[y_name].shape
+        alike = [name for name in errors if arrays[name].shape in (shape, shape[-1:])]
         stems = {name: error_stem(_leaf(name)) for name in alike}
         own = [name for name in alike if stems[name] == error_stem(_leaf(y_name))]
         if not own and len(y_names) == 1 and (options.y is None or _SCANS.fullmatch(_leaf(y_name))):
