@@ -2,11 +2,15 @@
 portable = [
   'cells',
   'cpu',
+  'driver',
   'hilbert_schmidt',
 ]
 
 # Translated to C once, then compiled for each instruction set as <name>_<isa>.
 vectorised = [
+  'sfg',
+  'sfg_poles',
+  'solver',
 ]
 
 cc = meson.get_compiler('c')

@@ -1,0 +1,96 @@
+# The covariance at the minimum, and which parameters it cannot speak for.
+#
+# A variable on a bound is held there. Variables whose Jacobian columns depend on each other are
+# undetermined; dropping one of each such set leaves the errors of all the rest as they are.
+
+from libc.math cimport INFINITY, NAN
+
+from spectrakern._kernels.linalg cimport back_substitute, invert
+from spectrakern._kernels.problem cimport (
+    AT_LOWER_BOUND, AT_UPPER_BOUND, FITTED, HELD, UNDETERMINED, Constraints,
+)
+from spectrakern._kernels.steps cimport factorise
+from spectrakern._kernels.workspace cimport Workspace
+
+
+cdef inline void flag_variables(Workspace *w, unsigned char *flags) noexcept nogil:
+    """Flag the leaders that are on a bound or have no effect, and list the others as moving."""
+    cdef Py_ssize_t j, i
+    w.n_moving = 0
+    for j in range(w.m):
+        i = w.constraints.leader[j]
+        w.step[j] = 0
+        if w.position[j] <= w.lower[j]:
+            flags[i] = AT_LOWER_BOUND
+        elif w.position[j] >= w.upper[j]:
+            flags[i] = AT_UPPER_BOUND
+        elif w.normal[j * w.width + j] <= 1e-28 * w.scale[j]:
+            flags[i] = UNDETERMINED
+        else:
+            flags[i] = FITTED
+            w.moving[w.n_moving] = j
+            w.n_moving += 1
+
+
+cdef inline void flag_dependent(Workspace *w, Py_ssize_t a, unsigned char *flags) noexcept nogil:
+    """Flag moving variable `a`, which QR has dropped, and those whose columns make up its own."""
+    cdef Py_ssize_t b, i, j = w.moving[a]
+    cdef double share
+    flags[w.constraints.leader[j]] = UNDETERMINED
+    back_substitute(w.factor, a, w.width, w.solution)
+    for b in range(a):
+        i = w.moving[b]
+        share = w.solution[b] * w.normal[i * w.width + i] * w.solution[b]
+        if share > 1e-10 * w.normal[j * w.width + j]:
+            flags[w.constraints.leader[i]] = UNDETERMINED
+
+
+cdef inline Py_ssize_t invert_normal(Workspace *w, unsigned char *flags) noexcept nogil:
+    """Fill `w.inverse` for the moving variables, and return their rank."""
+    cdef Py_ssize_t a, rank = w.n_moving
+    factorise(w, 0.0, 1e-7, 1e-19)
+    for a in range(w.n_moving):
+        if w.pivots[a] == 0:
+            flag_dependent(w, a, flags)
+            rank -= 1
+    invert(w.factor, w.pivots, w.n_moving, w.width, w.inverse)
+    return rank
+
+
+cdef inline void flag_followers(const Workspace *w, unsigned char *flags) noexcept nogil:
+    cdef const Constraints *c = w.constraints
+    cdef Py_ssize_t i
+    for i in range(w.model.n_params):
+        flags[i] = HELD if c.follows[i] < 0 else flags[c.leader[c.follows[i]]]
+
+
+cdef inline void store_covariance(
+    Workspace *w, const unsigned char *flags, double noise, double *out,
+) noexcept nogil:
+    """Carry `w.inverse` times `noise` over to the parameters.
+
+    A flagged parameter has zeros in its row and column, and on the diagonal 0 if it is held, NaN
+    if it is on a bound, and infinity if it is undetermined.
+    """
+    cdef const Constraints *c = w.constraints
+    cdef Py_ssize_t p = w.model.n_params, a, i, j, k
+    cdef double *slopes = w.kernel_params
+    cdef Py_ssize_t *slots = w.slots
+    cdef const double *row
+    for a in range(w.n_moving):
+        slots[c.leader[w.moving[a]]] = a
+    for i in range(p):
+        j = c.follows[i]
+        if flags[i] == FITTED:
+            slopes[i] = c.factor[i] / (2 * w.params[c.leader[j]] if c.step_squared[j] else 1.0)
+            slots[i] = slots[c.leader[j]]
+        else:
+            slopes[i], slots[i] = 0, 0
+    for i in range(p):
+        row = w.inverse + slots[i] * w.width
+        for k in range(p):
+            out[i * p + k] = 0
+            if flags[i] == FITTED and flags[k] == FITTED:
+                out[i * p + k] = (slopes[i] * slopes[k]) * (noise * row[slots[k]])
+        if flags[i] > HELD:
+            out[i * p + i] = INFINITY if flags[i] == UNDETERMINED else NAN

@@ -1,0 +1,50 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._typing import FloatArray
+
+class Kernel:
+    def __init__(self, function: int, data: int, n_params: int, owner: object) -> None: ...
+    def scaled(self) -> Kernel: ...
+
+class Plan:
+    def __init__(
+        self,
+        leader: NDArray[np.intp],
+        follows: NDArray[np.intp],
+        factor: FloatArray,
+        offset: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        squared: NDArray[np.uint8],
+        step_squared: NDArray[np.uint8],
+    ) -> None: ...
+
+def evaluate(
+    kernel: Kernel,
+    x: FloatArray,
+    params: FloatArray,
+    values: FloatArray,
+    jacobian: FloatArray | None,
+) -> int: ...
+def solve(
+    solver: int,
+    kernel: Kernel,
+    plan: Plan,
+    max_iterations: int,
+    tolerance: float,
+    step_length: float,
+    needs_signal: bool,
+    cancel: NDArray[np.intc] | None,
+    x: FloatArray,
+    y: FloatArray,
+    sigma: FloatArray | None,
+    start: FloatArray,
+    values: FloatArray,
+    covariance: FloatArray | None,
+    flags: NDArray[np.uint8],
+    chi2: FloatArray,
+    dof: NDArray[np.intc],
+    iterations: NDArray[np.intc],
+    status: NDArray[np.uint8],
+) -> int: ...

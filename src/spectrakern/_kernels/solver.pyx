@@ -1,0 +1,209 @@
+"""Levenberg–Marquardt and Gauss–Newton for any kernel, over a run of scans.
+
+The damping is relative to the largest length that each Jacobian column has had, so no step depends
+on the units of x, y or a parameter. `problem.pxd` has the arguments and the stopping rules.
+"""
+
+from libc.math cimport INFINITY, NAN, log, sqrt
+from libc.stdlib cimport free
+
+from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, Model, copy_padded
+from spectrakern._kernels.covariance cimport (
+    flag_followers, flag_variables, invert_normal, store_covariance,
+)
+from spectrakern._kernels.problem cimport (
+    ABORTED, CONVERGED, HELD, MAX_ITERATIONS, NO_DATA, NO_SIGNAL, NOT_FINITE, STALLED,
+    UNDETERMINED, Constraints, Options, Results, Scans, Status, solver_function,
+)
+from spectrakern._kernels.steps cimport (
+    Step, count_crossings, gradient, place_trial, propose, select_moving,
+)
+from spectrakern._kernels.workspace cimport (
+    Workspace, allocate, evaluate, expand, flat_chi2, linearise, load_scan,
+)
+
+
+cdef inline bint must_stop(const Workspace *w, const Options *options) noexcept nogil:
+    return w.abort_code < 0 or (options.cancel != NULL and (<volatile int *>options.cancel)[0])
+
+
+cdef inline double rounding_noise(const Workspace *w) noexcept nogil:
+    """How much χ² changes when the model is rounded."""
+    return 4e-16 * sqrt(w.chi2) * sqrt(w.data_norm2)
+
+
+cdef inline Status judge_standstill(Workspace *w, const Options *options) noexcept nogil:
+    """Tell a minimum from a stall, once no step lowers χ² by a measurable amount."""
+    cdef double limit = max(options.tolerance, 1e-6) * w.chi2 + 1e-20 * w.data_norm2
+    cdef Py_ssize_t a, j
+    select_moving(w)
+    for a in range(w.n_moving):
+        j = w.moving[a]
+        if gradient(w, j) / w.normal[j * w.width + j] * gradient(w, j) > limit:
+            return STALLED
+    return CONVERGED
+
+
+cdef inline double try_step(Workspace *w, double length, double required) noexcept nogil:
+    """Take the step if it lowers χ² by more than `required`. Return the fall, or else −1."""
+    place_trial(w, length)
+    cdef double chi2 = evaluate(w, w.trial), fall = w.chi2 - chi2
+    if not fall > required:
+        return -1
+    if not linearise(w):
+        evaluate(w, w.position)
+        linearise(w)
+        return -1
+    w.position, w.trial, w.chi2 = w.trial, w.position, chi2
+    count_crossings(w)
+    return fall
+
+
+cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps) noexcept nogil:
+    cdef double damping = 1e-3, growth = 2, negligible, fall, ratio
+    cdef bint failed = False
+    cdef Step step
+    while not must_stop(w, options):
+        negligible = options.tolerance * w.chi2 + rounding_noise(w)
+        step = propose(w, damping)
+        if 0 <= step.gain <= negligible and not step.bounded:
+            if failed:
+                return judge_standstill(w, options)
+            # Damping can hide a long, shallow valley: only the undamped step proves a minimum.
+            step = propose(w, 0.0)
+            if step.gain <= negligible and not step.bounded:
+                return CONVERGED
+            while True:
+                damping *= 0.01
+                step = propose(w, damping)
+                if step.gain > negligible or step.bounded or damping < 1e-40:
+                    break
+        if steps[0] >= options.max_iterations:
+            return MAX_ITERATIONS
+        fall = try_step(w, 1.0, 1e-4 * step.gain) if step.gain > 0 else -1
+        failed = fall < 0
+        if failed:
+            damping, growth = damping * growth, 2 * growth
+            if damping > 1e40:
+                return judge_standstill(w, options)
+            continue
+        steps[0] += 1
+        if fall <= negligible and fall < 0.25 * step.gain and not step.bounded:
+            if judge_standstill(w, options) == CONVERGED:
+                return CONVERGED
+        # Nielsen's rule, but quicker to let go when the linear model predicts well.
+        ratio = 2 * fall / step.gain - 1
+        damping *= max(0.1, 1 - ratio * ratio * ratio)
+        damping, growth = max(damping, 1e-40), 2
+    return ABORTED
+
+
+cdef Status gauss_newton(Workspace *w, const Options *options, int *steps) noexcept nogil:
+    """Take `step_length` of the undamped step, halved until χ² falls."""
+    cdef double negligible, length
+    cdef Step step
+    while not must_stop(w, options):
+        negligible = options.tolerance * w.chi2 + rounding_noise(w)
+        step = propose(w, 0.0)
+        if step.gain <= negligible and not step.bounded:
+            return CONVERGED
+        if steps[0] >= options.max_iterations:
+            return MAX_ITERATIONS
+        length = 1.0 if step.bounded and step.gain <= negligible else options.step_length
+        while try_step(w, length, 0.0) < 0:
+            length *= 0.5
+            if must_stop(w, options):
+                return ABORTED
+            if length * step.gain <= 0.1 * negligible or length < 1e-12:
+                return judge_standstill(w, options)
+        steps[0] += 1
+    return ABORTED
+
+
+cdef inline Status minimise(Workspace *w, const Options *options, int *steps) noexcept nogil:
+    w.chi2 = evaluate(w, w.position)
+    if w.chi2 == INFINITY or not linearise(w):
+        return ABORTED if w.abort_code < 0 else NOT_FINITE
+    if options.step_length > 0:
+        return gauss_newton(w, options, steps)
+    return levenberg_marquardt(w, options, steps)
+
+
+cdef inline bint has_signal(Workspace *w) noexcept nogil:
+    """Whether the fit beats a constant by more than m parameters that search noise would."""
+    cdef double chance = w.m + 4 * sqrt(2.0 * w.m) + 2 * log(<double>w.valid)
+    cdef double gain = flat_chi2(w) - w.chi2
+    return gain > 1e-24 * w.data_norm2 and gain * max(w.valid - w.m, 1) > chance * w.chi2
+
+
+cdef inline void report_failure(
+    const Workspace *w, const Results *out, Py_ssize_t scan,
+) noexcept nogil:
+    cdef Py_ssize_t p = w.model.n_params, i
+    cdef bint held
+    out.chi2[scan], out.dof[scan] = NAN, 0
+    for i in range(p):
+        held = w.constraints.follows[i] < 0
+        out.values[scan * p + i] = w.start[i] if held else NAN
+        out.flags[scan * p + i] = HELD if held else UNDETERMINED
+    if out.covariance != NULL:
+        for i in range(p * p):
+            out.covariance[scan * p * p + i] = NAN
+
+
+cdef inline void report_fit(
+    Workspace *w, bint absolute, const Results *out, Py_ssize_t scan,
+) noexcept nogil:
+    cdef Py_ssize_t p = w.model.n_params, i
+    cdef unsigned char *flags = out.flags + scan * p
+    flag_variables(w, flags)
+    cdef Py_ssize_t rank = w.n_moving if out.covariance == NULL else invert_normal(w, flags)
+    cdef Py_ssize_t dof = w.valid - rank
+    flag_followers(w, flags)
+    expand(w, w.position)
+    for i in range(p):
+        out.values[scan * p + i] = w.params[i]
+    out.chi2[scan], out.dof[scan] = w.chi2 / w.unit / w.unit, dof
+    if out.covariance != NULL:
+        store_covariance(
+            w, flags, w.unit * w.unit if absolute else (w.chi2 / dof if dof > 0 else NAN),
+            out.covariance + scan * p * p,
+        )
+
+
+cdef int solve(
+    const Model *model, const Constraints *constraints, const Options *options,
+    const Scans *scans, const Results *results,
+) noexcept nogil:
+    cdef Workspace w
+    cdef void *memory = allocate(&w, model, constraints, scans.n)
+    cdef const double *sigma = NULL
+    cdef Py_ssize_t scan
+    cdef Status status
+    if memory == NULL:
+        return KERNEL_NO_MEMORY
+    for scan in range(scans.count):
+        if scan == 0 or scans.x_step:
+            copy_padded(scans.n, scans.x + scan * scans.x_step, w.x)
+        if scans.sigma != NULL:
+            sigma = scans.sigma + scan * scans.sigma_step
+        results.iterations[scan] = 0
+        status = load_scan(
+            &w, scans.y + scan * scans.y_step, sigma, scans.start + scan * scans.start_step
+        )
+        if must_stop(&w, options):
+            status = ABORTED
+        if status == CONVERGED:
+            status = minimise(&w, options, results.iterations + scan)
+        if status in (NO_DATA, NOT_FINITE, ABORTED):
+            report_failure(&w, results, scan)
+        else:
+            report_fit(&w, sigma != NULL, results, scan)
+            if options.needs_signal and not has_signal(&w):
+                status = NO_SIGNAL
+        results.status[scan] = status
+    free(memory)
+    return w.abort_code
+
+
+SOLVER = <size_t><solver_function>solve

@@ -1,0 +1,183 @@
+# One damped least-squares step that respects the bounds.
+#
+# Cholesky on the normal equations is the fast path. It squares the condition number, so when a
+# pivot has lost more than ten digits the step comes from a QR of the Jacobian instead.
+
+from libc.math cimport sqrt
+
+from spectrakern._kernels.linalg cimport back_substitute, cholesky, orthogonalise
+from spectrakern._kernels.simd cimport LANES, load, store
+from spectrakern._kernels.workspace cimport Workspace, evaluate, reduce_rows
+
+
+cdef struct Step:
+    double gain    # the fall in χ² that the linear model predicts
+    bint bounded   # a bound has shortened it
+
+
+cdef inline double normal_entry(const Workspace *w, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return w.normal[min(i, j) * w.width + max(i, j)]
+
+
+cdef inline double gradient(const Workspace *w, Py_ssize_t j) noexcept nogil:
+    """(Jᵀr)_j, which is positive where raising the variable lowers χ²."""
+    return w.normal[j * w.width + w.m]
+
+
+cdef inline void select_moving(Workspace *w) noexcept nogil:
+    """List the variables that have an effect and that no bound holds back."""
+    cdef Py_ssize_t j
+    w.n_moving = 0
+    for j in range(w.m):
+        w.step[j] = 0
+        if w.position[j] <= w.lower[j] and gradient(w, j) <= 0:
+            continue
+        if w.position[j] >= w.upper[j] and gradient(w, j) >= 0:
+            continue
+        if w.normal[j * w.width + j] > 0:
+            w.moving[w.n_moving] = j
+            w.n_moving += 1
+
+
+cdef inline void copy_normal(Workspace *w, double damping) noexcept nogil:
+    """Set up the damped equations of the moving variables, given the steps of the others."""
+    cdef Py_ssize_t count = w.n_moving, a, b, i, j
+    cdef double *row
+    for a in range(count):
+        i, row = w.moving[a], w.factor + a * w.width
+        if count == w.m:
+            for b in range(a // LANES, count // LANES + 1):
+                store(row + b * LANES, load(w.normal + a * w.width + b * LANES))
+        else:
+            for b in range(a):
+                row[b] = 0
+            for b in range(a, count):
+                row[b] = w.normal[i * w.width + w.moving[b]]
+            row[count] = gradient(w, i)
+            for j in range(w.m):
+                if w.step[j] != 0:
+                    row[count] -= normal_entry(w, i, j) * w.step[j]
+        row[a] += damping * w.scale[i]
+
+
+cdef inline void triangulate(Workspace *w) noexcept nogil:
+    """Compress the Jacobian and residual at the current position to the R of their QR."""
+    cdef Py_ssize_t i, j
+    cdef double *column
+    if not w.rows_current:
+        evaluate(w, w.position)
+        reduce_rows(w)
+    orthogonalise(w.rows, w.m, w.length, w.factor, w.pivots, w.width, 1e-30)
+    w.rows_current, w.has_triangle = False, True
+    for j in range(w.m + 1):
+        column = w.triangle + j * w.width
+        for i in range(w.m):
+            column[i] = 0 if i > j else sqrt(w.pivots[i])
+            if i < j:
+                column[i] *= w.factor[i * w.width + j]
+
+
+cdef inline void factorise_by_qr(Workspace *w, double damping, double least_pivot) noexcept nogil:
+    """Factorise R, stacked on the damping, for the moving variables."""
+    cdef Py_ssize_t count = w.n_moving, a, i, j
+    cdef double *row
+    if not w.has_triangle:
+        triangulate(w)
+    for a in range(count + 1):
+        j = w.moving[a] if a < count else w.m
+        row = w.stack_rows[a] = w.stack + a * w.stack_length
+        for i in range(w.stack_length):
+            row[i] = w.triangle[j * w.width + i] if i < w.m else 0.0
+        if a < count:
+            row[w.m + a] = sqrt(damping * w.scale[j])
+    for j in range(w.m):
+        for i in range(j + 1):
+            w.stack_rows[count][i] -= w.triangle[j * w.width + i] * w.step[j]
+    orthogonalise(w.stack_rows, count, w.stack_length, w.factor, w.pivots, w.width, least_pivot)
+
+
+cdef inline void factorise(
+    Workspace *w, double damping, double cholesky_limit, double qr_limit,
+) noexcept nogil:
+    copy_normal(w, damping)
+    if not cholesky(w.factor, w.pivots, w.n_moving, w.width, cholesky_limit):
+        factorise_by_qr(w, damping, qr_limit)
+
+
+cdef inline bint pin_first_crossing(Workspace *w) noexcept nogil:
+    """Pin the variable whose bound the solution meets first, if any, and stop moving it.
+
+    A width of exactly zero is often a trap, so a variable goes only most of the way, and lands on
+    the bound once a second step in a row has pointed past it.
+    """
+    cdef Py_ssize_t a, j, first = -1
+    cdef double room, first_room = 0, fraction = 1
+    for a in range(w.n_moving):
+        j = w.moving[a]
+        room = (w.upper[j] if w.solution[a] > 0 else w.lower[j]) - w.position[j]
+        if abs(room) < fraction * abs(w.solution[a]):
+            first, first_room, fraction = a, room, room / w.solution[a]
+    if first < 0:
+        return False
+    j = w.moving[first]
+    w.step[j] = first_room if w.crossings[j] > 0 else 0.8 * first_room
+    w.n_moving -= 1
+    for a in range(first, w.n_moving):
+        w.moving[a] = w.moving[a + 1]
+    return True
+
+
+cdef inline double predicted_gain(const Workspace *w) noexcept nogil:
+    """2 gᵀs − sᵀHs for any step s."""
+    cdef Py_ssize_t i, j
+    cdef double total = 0, inner
+    for i in range(w.m):
+        inner = gradient(w, i) - 0.5 * w.normal[i * w.width + i] * w.step[i]
+        for j in range(i + 1, w.m):
+            inner -= w.normal[i * w.width + j] * w.step[j]
+        total += 2 * inner * w.step[i]
+    return total
+
+
+cdef inline Step propose(Workspace *w, double damping) noexcept nogil:
+    """Fill `w.step`."""
+    cdef Step step = Step(0.0, False)
+    cdef Py_ssize_t a, j
+    cdef double right
+    select_moving(w)
+    while True:
+        factorise(w, damping, 1e-10, 1e-26)
+        back_substitute(w.factor, w.n_moving, w.width, w.solution)
+        if not pin_first_crossing(w):
+            break
+        step.bounded = True
+    for a in range(w.n_moving):
+        j, right = w.moving[a], w.factor[a * w.width + w.n_moving]
+        w.step[j] = w.solution[a]
+        # A sum of squares, which unlike `predicted_gain` cannot cancel.
+        step.gain += w.pivots[a] * right * right + damping * w.scale[j] * w.step[j] * w.step[j]
+    if step.bounded:
+        step.gain = predicted_gain(w)
+    return step
+
+
+cdef inline void place_trial(Workspace *w, double length) noexcept nogil:
+    """Move `length` of the step from the position, landing exactly on a bound that it reaches."""
+    cdef Py_ssize_t j
+    cdef double step
+    for j in range(w.m):
+        step = length * w.step[j]
+        w.trial[j] = w.position[j] + step
+        if step <= w.lower[j] - w.position[j]:
+            w.trial[j] = w.lower[j]
+        elif step >= w.upper[j] - w.position[j]:
+            w.trial[j] = w.upper[j]
+
+
+cdef inline void count_crossings(Workspace *w) noexcept nogil:
+    """Note which variables the step just taken had pinned."""
+    cdef Py_ssize_t a, j
+    for j in range(w.m):
+        w.crossings[j] += 1
+    for a in range(w.n_moving):
+        w.crossings[w.moving[a]] = 0

@@ -1,0 +1,180 @@
+"""Levenberg–Marquardt and Gauss–Newton, by the compiled solver's rules, on a `System`."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import FloatArray
+from .blocks import Group, Mask, System
+from .covariance import report
+from .problem import (
+    ABORTED,
+    CONVERGED,
+    HELD,
+    MAX_ITERATIONS,
+    NO_DATA,
+    NO_SIGNAL,
+    NOT_FINITE,
+    STALLED,
+    UNDETERMINED,
+    Options,
+    Outcome,
+)
+
+
+class Step(NamedTuple):
+    change: FloatArray
+    gain: float
+    pinned: Mask
+
+    @property
+    def bounded(self) -> bool:
+        return bool(self.pinned.any())
+
+
+class Descent:
+    """One minimisation."""
+
+    def __init__(self, system: System, options: Options, cancelled: Callable[[], bool]) -> None:
+        self.system, self.options, self.cancelled = system, options, cancelled
+        self.steps = 0
+        self.crossed = np.zeros(system.size, bool)
+
+    def run(self) -> int:
+        if not self.system.move_to(self.system.position, 0.0):
+            return NOT_FINITE
+        return self.gauss_newton() if self.options.step_length else self.levenberg_marquardt()
+
+    def negligible(self) -> float:
+        s = self.system
+        return self.options.tolerance * s.chi2 + 4e-16 * math.sqrt(s.chi2 * s.data_norm2)
+
+    def moving(self) -> Mask:
+        s = self.system
+        held = (s.position <= s.lower) & (s.gradient <= 0)
+        held |= (s.position >= s.upper) & (s.gradient >= 0)
+        return ~held & (s.diagonal > 0)
+
+    def propose(self, damping: float) -> Step:
+        s, moving = self.system, self.moving()
+        pinned, fixed_part = np.zeros(s.size, bool), np.zeros(s.size)
+        while True:
+            change = s.solve(damping, moving & ~pinned, fixed_part)
+            room = np.where(change > 0, s.upper, s.lower) - s.position
+            crossing = (abs(room) < abs(change)) & ~pinned
+            if not crossing.any():
+                return Step(change, s.gain(change), pinned)
+            # Pin those that get there first; the others may stay inside once these have stopped.
+            fraction = np.where(crossing, room / change, np.inf)
+            crossing &= fraction <= max(2 * fraction.min(), np.median(fraction[crossing]))
+            fixed_part[crossing] = (room * np.where(self.crossed, 1.0, 0.8))[crossing]
+            pinned |= crossing
+
+    def try_step(self, step: Step, length: float, required: float) -> bool:
+        s, change = self.system, length * step.change
+        trial = np.where(change <= s.lower - s.position, s.lower, s.position + change)
+        if not s.move_to(np.where(change >= s.upper - s.position, s.upper, trial), required):
+            return False
+        self.steps, self.crossed = self.steps + 1, step.pinned
+        return True
+
+    def judge_standstill(self) -> int:
+        s, moving = self.system, self.moving()
+        limit = max(self.options.tolerance, 1e-6) * s.chi2 + 1e-20 * s.data_norm2
+        return (
+            STALLED if (s.gradient[moving] ** 2 > limit * s.diagonal[moving]).any() else CONVERGED
+        )
+
+    def levenberg_marquardt(self) -> int:
+        damping, growth, failed = 1e-3, 2, False
+        while not self.cancelled():
+            negligible, before = self.negligible(), self.system.chi2
+            step = self.propose(damping)
+            if step.gain <= negligible and not step.bounded:
+                if failed:
+                    return self.judge_standstill()
+                undamped = self.propose(0.0)
+                if undamped.gain <= negligible and not undamped.bounded:
+                    return CONVERGED
+                while step.gain <= negligible and not step.bounded and damping > 1e-40:
+                    damping *= 0.01
+                    step = self.propose(damping)
+            if self.steps >= self.options.max_iterations:
+                return MAX_ITERATIONS
+            failed = not (step.gain > 0 and self.try_step(step, 1.0, 1e-4 * step.gain))
+            if failed:
+                damping, growth = damping * growth, 2 * growth
+                if damping > 1e40:
+                    return self.judge_standstill()
+                continue
+            fall = before - self.system.chi2
+            crawling = fall <= negligible and fall < 0.25 * step.gain and not step.bounded
+            if crawling and self.judge_standstill() == CONVERGED:
+                return CONVERGED
+            ratio = min(2 * fall / step.gain - 1, 1.0)
+            damping, growth = max(damping * max(0.1, 1 - ratio**3), 1e-40), 2
+        return ABORTED
+
+    def gauss_newton(self) -> int:
+        while not self.cancelled():
+            negligible, step = self.negligible(), self.propose(0.0)
+            if step.gain <= negligible and not step.bounded:
+                return CONVERGED
+            if self.steps >= self.options.max_iterations:
+                return MAX_ITERATIONS
+            length = 1.0 if step.gain <= negligible else self.options.step_length
+            while not self.try_step(step, length, 0.0):
+                length /= 2
+                if length * step.gain <= 0.1 * negligible or length < 1e-12:
+                    return self.judge_standstill()
+        return ABORTED
+
+
+def _has_signal(system: System) -> bool:
+    flat = 0.0
+    for block in system.blocks:
+        y, weights = block.group.y, block.group.weights
+        total = (weights**2).sum(axis=1, keepdims=True)
+        mean = (weights**2 * y).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1.0)
+        flat += (((y - mean) * block.weights) ** 2).sum()
+    m, gain = system.size, flat - system.chi2
+    chance = m + 4 * math.sqrt(2 * m) + 2 * math.log(system.valid)
+    return (
+        gain > 1e-24 * system.data_norm2 and gain * max(system.valid - m, 1) > chance * system.chi2
+    )
+
+
+def _failure(group: Group) -> Outcome:
+    out, held = Outcome.empty(*group.start.shape), group.variables.follows < 0
+    out.values[:] = np.where(held, group.start, np.nan)
+    out.flags[:] = np.where(held, HELD, UNDETERMINED)
+    out.covariance[:], out.chi2[:], out.dof[:] = np.nan, np.nan, 0
+    return out
+
+
+def solve(
+    groups: Sequence[Group],
+    options: Options,
+    absolute: bool,
+    needs_signal: bool,
+    cancelled: Callable[[], bool] = lambda: False,
+) -> list[Outcome]:
+    """Fit all groups as one problem. `absolute` says that the weights are 1/σ."""
+    with np.errstate(all="ignore"):
+        system = System(groups)
+        descent = Descent(system, options, cancelled)
+        if not math.isfinite(system.data_norm2):
+            status = NOT_FINITE
+        else:
+            status = descent.run() if system.valid >= max(system.size, 1) else NO_DATA
+        if status in (NO_DATA, NOT_FINITE, ABORTED):
+            outcomes = [_failure(group) for group in groups]
+        else:
+            outcomes = report(system, absolute)
+            if needs_signal and not _has_signal(system):
+                status = NO_SIGNAL
+    for outcome in outcomes:
+        outcome.iterations[:], outcome.status[:] = descent.steps, status
+    return outcomes
