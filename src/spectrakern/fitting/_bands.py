@@ -1,0 +1,182 @@
+"""The base class of models that are a sum of bands, which can be found unaided."""
+
+import abc
+import copy
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._reference.problem import NO_SIGNAL, Outcome
+from .._typing import FloatArray
+from ._auto import fit_auto
+from ._constraints import Bounds, Ties
+from ._model import Model
+from ._request import Request
+from ._result import FitResult
+from ._scan import Scan, check_scan
+from ._search import BandSearch, merit, ranked
+from ._solvers import Solver
+
+
+@dataclass(frozen=True, repr=False)
+class BandModel(Model):
+    """A model whose band k has the parameters ``<kind>_<k>``, one of them its position."""
+
+    _count_field: ClassVar[str] = "bands"
+    _max_bands: ClassVar[int] = 8
+
+    def fit_auto(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        max_bands: int | None = None,
+        tolerance: float | None = None,
+        sigma: ArrayLike | None = None,
+        fixed: Mapping[str, float] | None = None,
+        free: Iterable[str] | None = None,
+        bounds: Bounds | None = None,
+        tie: Ties | None = None,
+        solver: Solver | None = None,
+    ) -> FitResult:
+        """Fit one scan and choose the number of bands; the model's own number plays no part.
+
+        Parameters
+        ----------
+        x, y, sigma, fixed, free, bounds, tie, solver
+            As for `fit`. Name the bands' parameters by patterns, such as ``"gamma_*"``.
+        max_bands : int, optional
+            The most bands to try. The default depends on the technique.
+        tolerance : float, optional
+            Stop at the first number of bands whose misfit is at most this. The misfit is the mean
+            squared residual, unless the technique defines its own. Without a tolerance, an
+            information criterion decides.
+
+        Returns
+        -------
+        FitResult
+            Its `model` has the chosen number of bands, and `steps` and `stop_reason` tell how the
+            search went. A scan without bands gets the status "no band found".
+        """
+        model = self._for_data(y)
+        scan = check_scan(x, y, sigma, model._is_complex)
+        model._check_data(scan.x, scan.y)
+        keywords = {"fixed": fixed, "free": free, "bounds": bounds, "tie": tie, "solver": solver}
+        return fit_auto(model, scan, max_bands, tolerance, keywords)
+
+    @abc.abstractmethod
+    def _search(self, request: Request, scan: Scan) -> BandSearch: ...
+
+    def _misfit(self, residuals: NDArray[Any]) -> float:
+        """Return what `tolerance` bounds."""
+        return float(np.mean(abs(residuals) ** 2))
+
+    @property
+    def _count(self) -> int:
+        return getattr(self, self._count_field)
+
+    def _with_bands(self, count: int) -> Self:
+        """Return this model with `count` bands. Only here may that be none."""
+        return _with_bands(self, count)
+
+    @classmethod
+    def _restored(cls, arguments: dict[str, Any]) -> Model:
+        count = arguments[cls._count_field]
+        model = cls(**{**arguments, cls._count_field: count or 1})
+        return model if count else model._with_bands(0)
+
+    @functools.cached_property
+    def _band_indices(self) -> NDArray[np.intp]:
+        """The indices of each band's parameters, shape (bands, kinds)."""
+        table = self._table
+        own = [i for i, name in enumerate(table.names) if name != table.kinds[i]]
+        return np.array(own, np.intp).reshape(self._count, -1 if own else 0)
+
+    @functools.cached_property
+    def _position_indices(self) -> NDArray[np.intp]:
+        return np.flatnonzero([p.position for p in self._table.parameters])
+
+    def _positions(self, values: FloatArray) -> FloatArray:
+        """Return each band's position, given values or bounds (p,)."""
+        return values[self._position_indices]
+
+    def _band_order(self, values: FloatArray) -> NDArray[np.intp]:
+        """Return the order in which bands found unaided are reported."""
+        return np.argsort(self._positions(values), kind="stable")
+
+    def _reordered(self, values: FloatArray, order: NDArray[np.intp]) -> FloatArray:
+        """Return the values (p,) of the same curve, with band ``order[k]`` in place k."""
+        values = values.copy()
+        values[self._band_indices] = values[self._band_indices[order]]
+        return values
+
+    def _placed(self, values: FloatArray, targets: FloatArray) -> FloatArray:
+        """Give each place the band nearest its target; those with NaN take the rest, in order."""
+        values = self._reordered(values, self._band_order(values))
+        wanted, positions = np.flatnonzero(np.isfinite(targets)), self._positions(values)
+        if not wanted.size or not np.isfinite(positions).all():
+            return values
+        from scipy.optimize import linear_sum_assignment
+
+        # A power just above 1 keeps the order among ties, yet lets one stray band stay the stray.
+        taken = linear_sum_assignment(abs(targets[wanted, None] - positions) ** 1.01)[1]
+        order = np.empty(self._count, np.intp)
+        order[wanted] = taken
+        order[~np.isfinite(targets)] = np.setdiff1d(np.arange(self._count), taken)
+        return self._reordered(values, order)
+
+    def _match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
+        return self._placed(values, self._positions(reference))
+
+    def _find(self, request: Request, scan: Scan) -> Outcome:
+        search, (problem, known, _) = self._search(request, scan), request
+        constraints, count = problem.constraints, self._count
+        hints = np.where(np.isnan(known), (constraints.lower + constraints.upper) / 2, known)
+        targets = self._positions(hints)
+        distinct = np.unique(targets[np.isfinite(targets)]).size == count
+        seeded = (
+            search.seeded(request._replace(known=self._hinted(known, hints))) if distinct else None
+        )
+        starts = [] if seeded is None else [seeded]
+        if seeded is None or constraints.searches:
+            starts += [self._placed(values, targets) for values in search.best(count).values]
+        best = self._polished(request, scan, self._variants(np.vstack(starts), request))
+        if constraints.searches and not distinct:
+            least = min(search.criterion(k) for k in range(1, count + 1))
+            if search.criterion(0) <= least:
+                best.status[:] = NO_SIGNAL
+        return best
+
+    def _hinted(self, known: FloatArray, hints: FloatArray) -> FloatArray:
+        known = known.copy()
+        known[self._position_indices] = hints[self._position_indices]
+        return known
+
+    def _variants(self, starts: FloatArray, request: Request) -> FloatArray:
+        """Return `starts`, and other values for the same curves that may suit the request."""
+        return starts
+
+    def _polished(self, request: Request, scan: Scan, starts: FloatArray) -> Outcome:
+        """Return the best fit from `starts`, with its bands in order unless they were placed."""
+        problem, known, _ = request
+        best = ranked(1, problem.solve_scan(scan, problem.constraints.complete(known, starts)))
+        order = self._band_order(best.values[0])
+        if (np.diff(order) > 0).all() or not np.isnan(known[self._position_indices]).all():
+            return best
+        values = self._reordered(best.values[0], order)[None]
+        if not problem.constraints.admit(values, best.values)[0]:
+            return best
+        again = problem.solve_scan(scan, values)
+        return again if merit(again)[0] <= merit(best)[0] * (1 + 1e-6) else best
+
+
+@functools.lru_cache(maxsize=512)
+def _with_bands(model: Any, count: int) -> Any:
+    if count:
+        return replace(model, **{model._count_field: count})
+    empty = copy.copy(model)
+    empty._set(**{model._count_field: 0})
+    return empty
