@@ -3,15 +3,34 @@
 from . import fourier, nmr
 from ._trace import Trace
 from ._version import __version__
+from .fitting import (
+    BatchResult,
+    Dataset,
+    FitResult,
+    GaussNewton,
+    GlobalResult,
+    LevenbergMarquardt,
+    fit_global,
+)
 from .interferogram import FourierSolver, HilbertSchmidtSolver
-from .io import read
+from .io import load, read
+from .sfg import SFGModel
 
 __all__ = [
+    "BatchResult",
+    "Dataset",
+    "FitResult",
     "FourierSolver",
+    "GaussNewton",
+    "GlobalResult",
     "HilbertSchmidtSolver",
+    "LevenbergMarquardt",
+    "SFGModel",
     "Trace",
     "__version__",
+    "fit_global",
     "fourier",
+    "load",
     "nmr",
     "read",
 ]

@@ -13,12 +13,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from . import _info, _interferogram, _nmr
+from . import _info, _interferogram, _nmr, _sfg
 from ._output import check_outputs
 
 COMMANDS = [
-    _nmr,
+    _sfg,
     _interferogram,
+    _nmr,
     _info,
 ]
 

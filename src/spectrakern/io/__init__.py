@@ -1,5 +1,6 @@
 """Files in, results out."""
 
 from ._read import read
+from ._results import load
 
-__all__ = ["read"]
+__all__ = ["load", "read"]

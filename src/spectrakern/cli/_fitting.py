@@ -1,0 +1,116 @@
+"""Fit what a command has read: one scan, a batch, or all scans as one problem."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import integer
+from .._trace import Trace
+from ..fitting import Dataset, fit_global
+from ..fitting._bands import BandModel
+from ..fitting._stack import Stack
+from ..io._results_table import write_results
+from ._fit_options import constraint_keywords, names, solver
+
+NOTHING_CONVERGED = 1
+COUNTING_SCANS = 5
+
+
+def _scan_names(traces: Sequence[Trace]) -> list[str] | None:
+    if len(traces) == 1:
+        return list(traces[0].names) if len(traces[0].names) == _count(traces[0]) else None
+    found = []
+    for trace in traces:
+        file, count = Path(trace.meta["path"]).name, _count(trace)
+        own = trace.names if len(trace.names) == count else range(count)
+        found += [file] if count == 1 else [f"{file}: {name}" for name in own]
+    return found
+
+
+def _count(trace: Trace) -> int:
+    return math.prod(trace.y.shape[:-1])
+
+
+def _joined(traces: Sequence[Trace]) -> tuple[Any, Any, Any]:
+    """Return x, y and sigma of all scans. Shorter ones are filled up with missing points."""
+    if len(traces) == 1:
+        return traces[0].x, traces[0].y, traces[0].sigma
+    if len({trace.sigma is None for trace in traces}) > 1:
+        raise ValueError("only some of the files have errors: pass --sigma none to ignore them")
+    longest = max(trace.x.size for trace in traces)
+
+    def filled(trace: Trace, array: Any, **fill: Any) -> Any:
+        rows = np.broadcast_to(array, trace.y.shape).reshape(-1, trace.x.size)
+        return np.pad(rows * 1.0, ((0, 0), (0, longest - trace.x.size)), **fill)
+
+    x = np.vstack([filled(t, t.x, mode="edge") for t in traces])
+    y = np.vstack([filled(t, t.y, constant_values=np.nan) for t in traces])
+    if traces[0].sigma is None:
+        return x, y, None
+    return x, y, np.vstack([filled(t, t.sigma, constant_values=1.0) for t in traces])
+
+
+def _fit_auto(args: argparse.Namespace, model: BandModel, x: Any, y: Any, sigma: Any) -> Any:
+    keywords = constraint_keywords(args)
+    if keywords.pop("start"):
+        raise ValueError(f"--start needs a fixed number: give --{model._count_field}")
+    return model.fit_auto(
+        x, y, args.max_count, args.tolerance, sigma=sigma, solver=solver(args), **keywords
+    )
+
+
+def _counted(args: argparse.Namespace, model: BandModel, stack: Stack) -> BandModel:
+    """Return the model with the median number of bands in a few evenly spaced scans."""
+    places = np.unique(np.linspace(0, stack.count - 1, COUNTING_SCANS).round().astype(int))
+    counts = [_fit_auto(args, model, *stack.scan(i)).model._count for i in places]
+    found = sorted(count for count in counts if count) or [1]
+    chosen = found[len(found) // 2]
+    print(
+        f"Scans {', '.join(map(str, places))} show {', '.join(map(str, counts))} "
+        f"{model._count_field}: fitting all with {chosen}"
+    )
+    return model._with_bands(chosen)
+
+
+def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trace]) -> Any:
+    """Return a FitResult, BatchResult or GlobalResult. `model` may have any number of bands."""
+    x, y, sigma = _joined(traces)
+    keywords, model = constraint_keywords(args), model._for_data(y)
+    if args.scale and not args.share:
+        raise ValueError("--scale needs --share, such as --share '*'")
+    if args.count is not None:
+        if args.max_count is not None or args.tolerance is not None:
+            raise ValueError(f"--{model._count_field} leaves nothing for a search to choose")
+        model = model._with_bands(integer(f"--{model._count_field}", args.count))
+    if y.ndim == 1 and args.count is None:
+        return _fit_auto(args, model, x, y, sigma)
+    if y.ndim == 1:
+        return model.fit(x, y, sigma=sigma, solver=solver(args), **keywords)
+    stack = Stack(x, y, sigma, model._is_complex)
+    if args.count is None:
+        model = _counted(args, model, stack)
+    if not args.share:
+        return model.fit_batch(
+            x, y, sigma=sigma, solver=solver(args), threads=args.threads, **keywords
+        )
+    scans = map(stack.scan, range(stack.count))
+    datasets = [Dataset(model, scan.x, scan.y, sigma=scan.sigma, **keywords) for scan in scans]
+    return fit_global(datasets, names(args.share), scale=args.scale, solver=solver(args))
+
+
+def report(args: argparse.Namespace, result: Any, traces: Sequence[Trace]) -> int:
+    """Print the summary, write what was asked for, and return the exit status."""
+    print(result.summary())
+    if args.save:
+        result.save(args.save)
+    if args.out:
+        write_results(result, args.out, _scan_names(traces))
+    if args.plot:
+        result.plot(args.plot)
+    for path in filter(None, (args.save, args.out, args.plot)):
+        print(f"Wrote {path}")
+    return 0 if np.any(result.success) else NOTHING_CONVERGED

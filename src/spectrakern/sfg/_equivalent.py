@@ -1,0 +1,100 @@
+"""Every set of complex amplitudes that gives one Lorentz intensity."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import ComplexArray, FloatArray, PathLike
+from ..fitting._result import FitResult
+from ._conversion import field_of, values_of
+from ._rational import Fields, choices
+
+if TYPE_CHECKING:
+    from ._model import SFGModel
+
+MOST_BANDS = 16
+
+
+class EquivalentSolutions(Sequence[dict[str, float]]):
+    """The 2^N sets of parameters whose intensities are one and the same; the fit's comes first.
+
+    Each item maps the parameter names of `model` to values. Centres and widths are the same in
+    all, and so is the non-resonant term, which fixes the overall phase.
+
+    Attributes
+    ----------
+    model : SFGModel
+        The fitted model with a phase for each band: ``model.evaluate(x, solutions[k])``.
+    x : ndarray, shape (n,)
+        The fit's axis.
+    """
+
+    def __init__(self, model: SFGModel, values: FloatArray, x: FloatArray) -> None:
+        self.model, self._values, self.x = model, values, x
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @overload
+    def __getitem__(self, index: int) -> dict[str, float]: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[dict[str, float]]: ...
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return [self[k] for k in range(len(self))[index]]
+        return dict(zip(self.model.parameter_names, self._values[index].tolist(), strict=True))
+
+    def fields(self, x: ArrayLike | None = None) -> ComplexArray:
+        """Return each solution's χ, before any pulse averages it, shape (solutions, n)."""
+        bare = replace(self.model, output="field", pulse=None, ir_fwhm=None)
+        values = self._values.copy()
+        values[:, -1] = 0  # the background belongs to the intensity
+        return bare.evaluate(self.x if x is None else x, values)
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw the intensity and every Im χ, save to `path` if given, and return the figure."""
+        from ..plotting._sfg import plot_equivalent
+
+        return plot_equivalent(self, path)
+
+
+def _zeros(constant: complex, amplitudes: ComplexArray, poles: ComplexArray) -> ComplexArray:
+    """Return the finite zeros, from a pencil that stays accurate as the constant vanishes."""
+    from scipy.linalg import eigvals
+
+    middle, size = poles.real.mean(), abs(poles - poles.real.mean()).max()
+    height = max(abs(constant), abs(amplitudes).max() / size)
+    pencil = np.diag(np.append((poles - middle) / size, constant / height))
+    pencil[:-1, -1], pencil[-1, :-1] = 1, amplitudes / (size * height)
+    roots = eigvals(pencil, np.diag([1.0] * poles.size + [0.0]))
+    roots = roots[np.argsort(abs(roots))[: poles.size]]
+    return middle + size * roots[abs(roots) < 1e14]
+
+
+def equivalent_solutions(fit: FitResult) -> EquivalentSolutions:
+    model: Any = fit.model
+    if model.lineshape != "lorentz" or model.pulse == "coherent" or model._is_complex:
+        raise ValueError(
+            "equivalent solutions exist for the intensity of Lorentz bands under a narrow or "
+            "incoherent pulse; an averaged or a measured field has no exact equivalents"
+        )
+    if not 0 < model.bands <= MOST_BANDS or np.isnan(fit.chi2):
+        raise ValueError(f"equivalent solutions need a fit with values for 1 to {MOST_BANDS} bands")
+    values = fit._out.values[0]
+    (constant,), (amplitudes,), poles = field_of(model, values)
+    zeros = _zeros(constant, amplitudes, poles) if amplitudes.any() else poles[:0]
+    # Reflecting a zero multiplies the field, and so each residue, by (x − z̄)/(x − z).
+    with np.errstate(all="ignore"):
+        ratios = (poles[:, None] - zeros.conj()) / (poles[:, None] - zeros)
+        changed = amplitudes * np.where(choices(zeros.size)[:, None], ratios, 1).prod(axis=2)
+    changed = changed[np.isfinite(changed).all(axis=1)]
+    phased = replace(model, phases=True)
+    # As a field, so that the fit's own overall phase is kept.
+    as_field = replace(phased, output="field", pulse=None, ir_fwhm=None)
+    fields = Fields(np.full(len(changed), constant), changed, poles)
+    return EquivalentSolutions(phased, values_of(as_field, fields, 0.0, values[-1]), fit.x)

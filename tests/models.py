@@ -1,0 +1,45 @@
+"""One example of every model, with an axis and true parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import spectrakern as sk
+
+SFG_CASES = ("Aa", "Ab1", "Ab2", "B1a", "B1b1", "B1b2", "B2a", "B2b1", "B2b2")
+SFG_X = np.linspace(2800, 3000, 256)
+SFG_BANDS = ((5.0, 2850.0, 6.0), (-4.0, 2880.0, 5.0), (7.0, 2940.0, 8.0))
+
+
+class Example(NamedTuple):
+    model: sk.fitting.Model
+    x: np.ndarray
+    truth: dict
+
+    def noisy(self, scans=(), noise=0.01, seed=0):
+        """Return scans with Gaussian noise of this share of the peak."""
+        clean = self.model.evaluate(self.x, self.truth)
+        shape = (*np.atleast_1d(scans).astype(int), clean.size)
+        real, imag = np.random.default_rng(seed).standard_normal((2, *shape))
+        return clean + noise * abs(clean).max() * (
+            real + 1j * imag if np.iscomplexobj(clean) else real
+        )
+
+
+def sfg(case="Aa", **options):
+    model = sk.SFGModel.from_case(case, 3, ir_fwhm=8.0, gauss_fwhm=9.0, **options)
+    truth = {"nr_real": 0.3, "nr_imag": 0.0 if model.phases else 0.1}
+    for k, (amplitude, center, gamma) in enumerate(SFG_BANDS, 1):
+        truth |= {f"amplitude_{k}": amplitude, f"center_{k}": center, f"gamma_{k}": gamma}
+        if model.phases:
+            truth |= {f"amplitude_{k}": abs(amplitude), f"phase_{k}": 0.9 * k - 1.5}
+    if model.lineshape == "voigt":
+        truth["gauss_fwhm_1"] = 9.0
+    return Example(model, SFG_X, truth)
+
+
+EXAMPLES = {f"sfg-{case}": sfg(case) for case in SFG_CASES}
+EXAMPLES |= {f"sfg-{case}-phases": sfg(case, phases=True) for case in ("Aa", "Ab2", "B2b2")}
+EXAMPLES |= {f"sfg-{case}-field": sfg(case, phases=True, output="field") for case in ("Aa", "B2b1")}
+EXAMPLES |= {f"sfg-{case}-window": sfg(case, integration="window") for case in SFG_CASES[1:3]}
+EXAMPLES["sfg-B2a-window"] = sfg("B2a", integration="window")
