@@ -1,0 +1,152 @@
+"""The reflectance of a crystal against a sample whose index is n = n0 + Σ A_k/(ν_k − x − iΓ_k).
+
+The parameters are A, ν and Γ of each band, and then n0. With ε = n², the crystal's index n_c and
+the normal wave numbers c = n_c cos θ in the crystal and q = √(ε − n_c² sin² θ) in the sample,
+
+    r_s = (c − q)/(c + q),    r_p = (ε cos θ − n_c q)/(ε cos θ + n_c q).
+
+Both are analytic in n, so one complex slope g a point, with dR = Re(g·dn), gives every row of the
+Jacobian. The points go tile by tile through three passes: the index, Fresnel's equations, the rows.
+The vectors of a tile do not depend on each other, which hides the latency of roots and divisions.
+"""
+
+from spectrakern._kernels.contract cimport KERNEL_OK, PADDING, kernel_function, padded
+from spectrakern._kernels.simd cimport (
+    LANES, cadd, cinverse, cmul, cnorm, cscale, cvec, load, pair, splat, store, vabs, vec, vsqrt,
+    where_less,
+)
+
+
+cdef struct Settings:
+    double bands
+    double crystal  # n_c
+    double cosine  # cos θ
+    double critical  # n_c sin θ, the index above which reflection is no longer total
+    double s_share  # of the light's intensity
+    double reflections
+
+
+cdef struct Tile:
+    double re[PADDING]
+    double im[PADDING]
+
+
+cdef struct Reflection:
+    vec value
+    cvec slope
+
+
+cdef inline cvec take(const Tile *tile, Py_ssize_t i) noexcept nogil:
+    return pair(load(tile.re + i), load(tile.im + i))
+
+
+cdef inline void put(Tile *tile, Py_ssize_t i, cvec z) noexcept nogil:
+    store(tile.re + i, z.re)
+    store(tile.im + i, z.im)
+
+
+cdef inline cvec decaying_root(cvec z) noexcept nogil:
+    """The square root with Im ≥ 0, without cancellation, and never quite zero."""
+    cdef vec zero = splat(0.0)
+    cdef vec large = vsqrt(0.5 * (vsqrt(cnorm(z)) + vabs(z.re)) + 1e-100)
+    cdef vec small = 0.5 * vabs(z.im) / large
+    cdef vec re = where_less(z.re, zero, small, large)
+    return pair(where_less(z.im, zero, -re, re), where_less(z.re, zero, large, small))
+
+
+cdef inline Reflection polarized(cvec a, cvec b, double share, int reflections) noexcept nogil:
+    """share·|r|^2m for r = (a − b)/(a + b), and its slope but for the factor 2(a′b − ab′)."""
+    cdef cvec inverse = cinverse(cadd(a, b))
+    cdef cvec r = cmul(pair(a.re - b.re, a.im - b.im), inverse)
+    cdef vec once = cnorm(r), others = splat(share)
+    cdef Reflection out
+    for _ in range(reflections - 1):
+        others *= once
+    out.value = others * once
+    others *= 2.0 * reflections
+    out.slope = cscale(cmul(pair(r.re, -r.im), cmul(inverse, inverse)), others)
+    return out
+
+
+cdef inline Reflection reflect(const Settings *s, cvec n) noexcept nogil:
+    cdef double c = s.crystal * s.cosine, limit = s.critical * s.critical
+    cdef int m = <int>s.reflections
+    cdef cvec eps = cmul(n, n)
+    cdef cvec q = decaying_root(pair(eps.re - limit, eps.im))
+    cdef Reflection out = polarized(pair(splat(c), splat(0.0)), q, s.s_share, m)
+    cdef Reflection p = polarized(
+        cscale(eps, splat(s.cosine)), cscale(q, splat(s.crystal)), 1 - s.s_share, m
+    )
+    # a′b − ab′ is −cn/q for s, and (ε − 2 n_c² sin² θ)·cn/q for p.
+    cdef cvec both = cmul(p.slope, pair(eps.re - 2 * limit, eps.im))
+    both = pair(both.re - out.slope.re, both.im - out.slope.im)
+    out.value += p.value
+    out.slope = cmul(both, cscale(cmul(n, cinverse(q)), splat(2 * c)))
+    return out
+
+
+cdef inline void sum_bands(
+    Py_ssize_t bands, const double *params, const double *x, Tile *index,
+    Py_ssize_t stride, double *rows,
+) noexcept nogil:
+    """Fill `index`, and leave u = 1/(ν_k − x − iΓ_k) in the first two of each band's rows."""
+    cdef Py_ssize_t i, j, k
+    cdef double amplitude, center, gamma
+    cdef cvec u
+    for j in range(PADDING // LANES):
+        put(index, j * LANES, pair(splat(params[3 * bands]), splat(0.0)))
+    for k in range(bands):
+        amplitude, center, gamma = params[3 * k], params[3 * k + 1], params[3 * k + 2]
+        for j in range(PADDING // LANES):
+            i = j * LANES
+            u = cinverse(pair(center - load(x + i), splat(-gamma)))
+            put(index, i, cadd(take(index, i), cscale(u, splat(amplitude))))
+            if rows != NULL:
+                store(rows + 3 * k * stride + i, u.re)
+                store(rows + (3 * k + 1) * stride + i, u.im)
+
+
+cdef inline void fill_rows(
+    Py_ssize_t bands, const double *params, const Tile *slope, Py_ssize_t stride, double *rows,
+) noexcept nogil:
+    """∂n/∂A = u, ∂n/∂ν = −Au², ∂n/∂Γ = iAu², and ∂n/∂n0 = 1."""
+    cdef Py_ssize_t i, j, k
+    cdef double *own
+    cdef cvec u, first, second
+    for k in range(bands):
+        for j in range(PADDING // LANES):
+            i = j * LANES
+            own = rows + 3 * k * stride + i
+            u = pair(load(own), load(own + stride))
+            first = cmul(take(slope, i), u)
+            second = cscale(cmul(first, u), splat(-params[3 * k]))
+            store(own, first.re)
+            store(own + stride, second.re)
+            store(own + 2 * stride, second.im)
+    for j in range(PADDING // LANES):
+        store(rows + 3 * bands * stride + j * LANES, load(slope.re + j * LANES))
+
+
+cdef int evaluate(
+    Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
+    double *values, double *jacobian, void *data,
+) noexcept nogil:
+    cdef Settings s = (<const Settings *>data)[0]
+    cdef Py_ssize_t bands = <Py_ssize_t>s.bands, t, j
+    cdef double *rows = NULL
+    cdef Tile index, slope
+    cdef Reflection reflection
+    for t in range(padded(n) // PADDING):
+        if jacobian != NULL:
+            rows = jacobian + t * PADDING
+        sum_bands(bands, params, x + t * PADDING, &index, stride, rows)
+        for j in range(PADDING // LANES):
+            reflection = reflect(&s, take(&index, j * LANES))
+            store(values + t * PADDING + j * LANES, reflection.value)
+            put(&slope, j * LANES, reflection.slope)
+        if rows != NULL:
+            fill_rows(bands, params, &slope, stride, rows)
+    return KERNEL_OK
+
+
+KERNEL = <size_t><kernel_function>evaluate
