@@ -44,13 +44,32 @@ cdef inline Status judge_standstill(Workspace *w, const Options *options) noexce
     return CONVERGED
 
 
-cdef inline double try_step(Workspace *w, double length, double required) noexcept nogil:
+cdef inline bint linearise_trial(Workspace *w, bint bounded) noexcept nogil:
+    """Linearise, and refuse a step that has flung a variable to where it hardly has an effect.
+
+    Such a step may well lower χ², but it lands on a plateau from which there is no way back.
+    """
+    cdef double *before = w.solution
+    cdef Py_ssize_t j
+    for j in range(w.m):
+        before[j] = w.normal[j * w.width + j]
+    if not linearise(w):
+        return False
+    for j in range(w.m):
+        if w.normal[j * w.width + j] < 1e-8 * before[j] and not bounded:
+            return False
+    return True
+
+
+cdef inline double try_step(
+    Workspace *w, Step step, double length, double required,
+) noexcept nogil:
     """Take the step if it lowers χ² by more than `required`. Return the fall, or else −1."""
     place_trial(w, length)
     cdef double chi2 = evaluate(w, w.trial), fall = w.chi2 - chi2
     if not fall > required:
         return -1
-    if not linearise(w):
+    if not linearise_trial(w, step.bounded):
         evaluate(w, w.position)
         linearise(w)
         return -1
@@ -80,7 +99,7 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
                     break
         if steps[0] >= options.max_iterations:
             return MAX_ITERATIONS
-        fall = try_step(w, 1.0, 1e-4 * step.gain) if step.gain > 0 else -1
+        fall = try_step(w, step, 1.0, 1e-4 * step.gain) if step.gain > 0 else -1
         failed = fall < 0
         if failed:
             damping, growth = damping * growth, 2 * growth
@@ -110,7 +129,7 @@ cdef Status gauss_newton(Workspace *w, const Options *options, int *steps) noexc
         if steps[0] >= options.max_iterations:
             return MAX_ITERATIONS
         length = 1.0 if step.bounded and step.gain <= negligible else options.step_length
-        while try_step(w, length, 0.0) < 0:
+        while try_step(w, step, length, 0.0) < 0:
             length *= 0.5
             if must_stop(w, options):
                 return ABORTED

@@ -75,7 +75,11 @@ class Descent:
     def try_step(self, step: Step, length: float, required: float) -> bool:
         s, change = self.system, length * step.change
         trial = np.where(change <= s.lower - s.position, s.lower, s.position + change)
+        before, lengths = s.position, s.diagonal
         if not s.move_to(np.where(change >= s.upper - s.position, s.upper, trial), required):
+            return False
+        if (s.diagonal < 1e-8 * lengths).any() and not step.bounded:  # a plateau: go back
+            s.move_to(before, -math.inf)
             return False
         self.steps, self.crossed = self.steps + 1, step.pinned
         return True
