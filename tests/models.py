@@ -43,3 +43,15 @@ EXAMPLES |= {f"sfg-{case}-phases": sfg(case, phases=True) for case in ("Aa", "Ab
 EXAMPLES |= {f"sfg-{case}-field": sfg(case, phases=True, output="field") for case in ("Aa", "B2b1")}
 EXAMPLES |= {f"sfg-{case}-window": sfg(case, integration="window") for case in SFG_CASES[1:3]}
 EXAMPLES["sfg-B2a-window"] = sfg("B2a", integration="window")
+
+
+def nmr(lineshape):
+    truth = {"baseline": 2.0, "phase": 0.0}
+    for k, (area, center) in enumerate(((1.0, 2.23), (2.0, 2.25), (-0.7, 2.29)), 1):
+        truth |= {f"area_{k}": area, f"center_{k}": center, f"lorentz_fwhm_{k}": 0.004 + 0.001 * k}
+        if lineshape == "voigt":
+            truth[f"gauss_fwhm_{k}"] = 0.006
+    return Example(sk.nmr.LineModel(3, lineshape), np.linspace(2.35, 2.15, 256), truth)
+
+
+EXAMPLES |= {f"nmr-{lineshape}": nmr(lineshape) for lineshape in ("lorentz", "voigt")}

@@ -58,3 +58,20 @@ def test_several_folders_share_a_table(sample, tmp_path):
 def test_bad_options_are_explained(sample, capsys, options, message):
     assert main(["nmr", sample, *options]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("options", [["--fit"], ["--lines", "1"]])
+def test_fits_lines(sample, tmp_path, options):
+    saved = tmp_path / "fit.npz"
+    assert main(["nmr", sample, "--range", "5", "5.5", "--save", str(saved), *options]) == 0
+    fit = sk.load(saved)
+    assert fit.model.lines == 1
+    assert fit.values["center_1"] == pytest.approx(5.25, abs=1e-4)
+    assert fit.values["lorentz_fwhm_1"] == pytest.approx(4 / 500, rel=0.01)
+
+
+def test_fits_several_folders_as_a_batch(sample, tmp_path):
+    other, out = experiment(tmp_path / "other", 150), tmp_path / "out.csv"
+    assert main(["nmr", sample, other, "--range", "5", "5.5", "--fit", "--out", str(out)]) == 0
+    centers = [float(row["center_1"]) for row in csv.DictReader(out.read_text().splitlines())]
+    assert centers == pytest.approx([5.25, 5.3], abs=1e-4)

@@ -16,3 +16,11 @@ def test_ppm_runs_from_right_to_left(tmp_path):
 def test_an_fid_is_not_drawn_as_a_spectrum():
     with pytest.raises(ValueError, match="is an FID"):
         sk.nmr.plot(sk.nmr.simulate(1, spectral_width=10))
+
+
+def test_a_fit_runs_from_right_to_left_too(tmp_path):
+    spectrum = sk.nmr.spectrum(
+        sk.nmr.simulate(3, spectral_width=100, points=256, noise=0.01, seed=0)
+    )
+    figure = sk.nmr.LineModel(1).fit(spectrum.x, spectrum.y.real).plot(tmp_path / "fit.png")
+    assert [axes.xaxis_inverted() for axes in figure.axes] == [True, True]

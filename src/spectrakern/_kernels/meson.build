@@ -9,6 +9,7 @@ portable = [
 # Translated to C once, then compiled for each instruction set as <name>_<isa>.
 vectorised = [
   'fresnel',
+  'nmr',
   'sfg',
   'sfg_poles',
   'solver',

@@ -24,8 +24,8 @@ P1_TYPICAL = math.radians(30)
 # A spectrum that is upright as a whole gets this many votes, from this many points of the FID.
 UPRIGHT_VOTES = 4.0
 UPRIGHT_POINTS = 256
-# A poor shim skews all lines alike, and so turns all readings by about this much.
-SHIM_ERROR = math.radians(3)
+# A poor shim skews all lines alike, and so turns all readings by up to about this much.
+MOST_SHIM_ERROR = math.radians(3)
 DOUBTFUL_ERROR = math.radians(4)
 
 
@@ -63,6 +63,7 @@ def _phases_of_one(fid: NDArray[Any], delay: float) -> tuple[FloatArray, float]:
     phases, covariance = _fit_line(readings, _elected(score))
     middle = np.array([1, np.median(readings.position)])
     error = math.sqrt(middle @ covariance @ middle)
+    covariance[0, 0] += _shim_error(readings, phases) ** 2
     return _refined(fid, delay, phases, covariance) if quadrature else phases, error
 
 
@@ -97,10 +98,22 @@ def _elected(score: FloatArray) -> FloatArray:
     return np.array([P0_GRID[column], P1_GRID[row]])
 
 
+def _shim_error(readings: Readings, phases: FloatArray) -> float:
+    """A skewed line reads differently at each resolution, so go by the scatter of the best half."""
+    best = readings.error <= np.median(readings.error)
+    return min(2 * float(np.abs(_misses(readings, phases)[best]).mean()), MOST_SHIM_ERROR)
+
+
+def _misses(readings: Readings, phases: FloatArray) -> FloatArray:
+    """Return the angles that are left, modulo π so that an inverted line counts as well."""
+    return (
+        readings.angle + phases[0] + phases[1] * readings.position + np.pi / 2
+    ) % np.pi - np.pi / 2
+
+
 def _refined(
     fid: NDArray[Any], delay: float, phases: FloatArray, covariance: FloatArray
 ) -> FloatArray:
-    covariance = covariance + np.diag([SHIM_ERROR**2, 0])
     change = flatten_baseline(fid, delay, phases, covariance) - phases
     # A large change comes from the tails of a solvent line that has a phase of its own.
     return phases + change if change @ np.linalg.solve(covariance, change) < 5**2 else phases
@@ -108,12 +121,11 @@ def _refined(
 
 def _fit_line(readings: Readings, phases: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return (p0, p1) and their covariance, by least squares that forgive less each round."""
-    position, angle, error = readings
+    position, _, error = readings
     weight = _limited(1 / error**2, position, 1 / LEAST_ERROR**2)
     design = np.array([np.ones_like(position), position])
     for tolerance in np.geomspace(0.3, 0.02, 12):
-        # Modulo π, so that an inverted line counts as well.
-        miss = (angle + phases @ design + np.pi / 2) % np.pi - np.pi / 2
+        miss = _misses(readings, phases)
         weighted = design * weight / (1 + miss**2 / (tolerance**2 + 4 * error**2)) ** 2
         # A prior with heavy tails: it settles p1 only where the lines leave it open.
         prior = np.diag([0, 1 / (P1_TYPICAL**2 + phases[1] ** 2)])

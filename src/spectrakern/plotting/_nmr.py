@@ -1,11 +1,13 @@
-"""NMR spectra, with frequency rising to the left."""
+"""NMR spectra and fitted lines, with frequency rising to the left."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from .._trace import Trace
 from .._typing import PathLike
+from ..fitting import FitResult
 from ._figure import finish, new_figure, plain
+from ._fit import draw_fit
 
 _MAX_CURVES = 10
 _LABELS = {"ppm": "Chemical shift (ppm)", "Hz": "Frequency (Hz)"}
@@ -28,4 +30,12 @@ def plot_spectra(spectra: Sequence[Trace], path: PathLike | None) -> Any:
     axes.set(xlabel=_LABELS.get(spectra[0].meta.get("x_unit", ""), ""), ylabel="Absorption")
     axes.margins(x=0)
     axes.xaxis.set_inverted(True)
+    return finish(figure, path)
+
+
+def plot_fit(fit: FitResult, path: PathLike | None) -> Any:
+    """Draw the data, the lines and the residuals."""
+    figure = new_figure(path, (7.5, 5.5))
+    draw_fit(figure, fit)
+    figure.axes[0].xaxis.set_inverted(True)
     return finish(figure, path)
