@@ -8,6 +8,7 @@ portable = [
 
 # Translated to C once, then compiled for each instruction set as <name>_<isa>.
 vectorised = [
+  'airy',
   'fresnel',
   'nmr',
   'sfg',
