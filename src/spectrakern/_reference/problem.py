@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._typing import FloatArray
 
 CONVERGED, MAX_ITERATIONS, STALLED, NO_DATA, NOT_FINITE, NO_SIGNAL, ABORTED = range(7)
+NEEDS_START = 7  # set by a model's search, never by the solver
 FITTED, HELD, AT_LOWER_BOUND, AT_UPPER_BOUND, UNDETERMINED = range(5)
 PADDING = 32
 

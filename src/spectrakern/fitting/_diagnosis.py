@@ -16,6 +16,7 @@ STATUS = {
     "not finite": "y holds an infinity, or the model is not finite at the start",
     "no band found": "a constant fits as well within the noise, so the values mean nothing",
     "aborted": "the fit was stopped",
+    "needs a start": "the scan alone does not fix a parameter: give it in start or fixed",
 }
 STATUS_NAMES = tuple(STATUS)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._reference.problem import NO_DATA, NO_SIGNAL, NOT_FINITE, Outcome
+from .._reference.problem import NEEDS_START, NO_DATA, NO_SIGNAL, NOT_FINITE, Outcome
 from ._request import Request
 from ._result import FitResult
 from ._scan import Scan
@@ -25,7 +25,7 @@ def finish(request: Request, scan: Scan, found: Outcome) -> FitResult:
     problem = request.problem
     out = problem.standardise(problem.solve_scan(scan, found.values, errors=True))
     out.iterations[:] += found.iterations
-    if found.status[0] in (NO_SIGNAL, NO_DATA):
+    if found.status[0] in (NO_SIGNAL, NO_DATA, NEEDS_START):
         out.status[:] = found.status
     return FitResult(problem, scan, found.values[0], out, request.notes)
 

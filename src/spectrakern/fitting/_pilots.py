@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._reference.problem import CONVERGED, NO_DATA, NO_SIGNAL, Outcome
+from .._reference.problem import CONVERGED, NEEDS_START, NO_DATA, NO_SIGNAL, Outcome
 from .._typing import FloatArray
 from ._engine import Flag, Problem, evaluate
 from ._fit import find
@@ -144,8 +144,8 @@ class Pilots:
         if not len(self.values):
             found = self._search(scan, known)
             out.put(0, self.problem.solve_scan(scan, found.values, errors=True).take(0))
-            if found.status[0] == NO_SIGNAL:
-                out.status[0] = NO_SIGNAL
+            if found.status[0] in (NO_SIGNAL, NEEDS_START):
+                out.status[0] = found.status[0]
             return
         like = self.values[self._nearest(scan.rows)[0]]
 

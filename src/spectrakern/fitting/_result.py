@@ -150,8 +150,8 @@ class FitResult(Exportable):
     def status(self) -> str:
         """How the fit ended.
 
-        One of "converged", "iteration limit", "stalled", "too few points", "not finite" and
-        "no band found".
+        One of "converged", "iteration limit", "stalled", "too few points", "not finite",
+        "no band found" and "needs a start".
         """
         return STATUS_NAMES[self._out.status[0]]
 
