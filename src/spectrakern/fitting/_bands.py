@@ -116,20 +116,31 @@ class BandModel(Model):
     def _placed(self, values: FloatArray, targets: FloatArray) -> FloatArray:
         """Give each place the band nearest its target; those with NaN take the rest, in order."""
         values = self._reordered(values, self._band_order(values))
-        wanted, positions = np.flatnonzero(np.isfinite(targets)), self._positions(values)
-        if not wanted.size or not np.isfinite(positions).all():
+        return self._assigned(values, abs(targets[:, None] - self._positions(values)) ** 2)
+
+    def _match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
+        """Pair bands by position and likeness. A stray band is one bad pair, however far off."""
+        targets = self._positions(reference)
+        gaps = np.diff(np.sort(targets))
+        reach = 0.25 * gaps.max(initial=0) or 1.0
+        costs = np.log1p(((targets[:, None] - self._positions(values)) / reach) ** 2)
+        kinds = np.array(self._table.kinds)
+        for kind in set(kinds) - set(self._table.names) - set(kinds[self._position_indices]):
+            wanted, found = abs(reference[kinds == kind, None]), abs(values[kinds == kind])
+            costs += 0.5 * abs(wanted - found) / (wanted + found + 1e-300)
+        return self._assigned(values, costs)
+
+    def _assigned(self, values: FloatArray, costs: FloatArray) -> FloatArray:
+        """Reorder by `costs` (places, bands). A place whose row is not finite takes what is left."""
+        wanted = np.isfinite(costs).all(axis=1)
+        if not wanted.any():
             return values
         from scipy.optimize import linear_sum_assignment
 
-        # A power just above 1 keeps the order among ties, yet lets one stray band stay the stray.
-        taken = linear_sum_assignment(abs(targets[wanted, None] - positions) ** 1.01)[1]
         order = np.empty(self._count, np.intp)
-        order[wanted] = taken
-        order[~np.isfinite(targets)] = np.setdiff1d(np.arange(self._count), taken)
+        order[wanted] = linear_sum_assignment(costs[wanted])[1]
+        order[~wanted] = np.setdiff1d(np.arange(self._count), order[wanted])
         return self._reordered(values, order)
-
-    def _match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
-        return self._placed(values, self._positions(reference))
 
     def _find(self, request: Request, scan: Scan) -> Outcome:
         search, (problem, known, _) = self._search(request, scan), request

@@ -18,7 +18,7 @@ from ._fit import find
 from ._pool import run_chunks
 from ._request import Request
 from ._scan import Rows, Scan
-from ._search import merit
+from ._search import merit, settled
 from ._stack import Stack, part, scan_of
 
 MOST_PILOTS = 24
@@ -28,10 +28,13 @@ SIGNIFICANT, SUBSTANTIAL = 12.0, 0.1
 
 
 def _clearly_better(new: Outcome, old: Outcome) -> bool:
-    if old.status[0] != CONVERGED:
-        return bool(new.status[0] == CONVERGED and not new.chi2[0] > 1.5 * old.chi2[0])
+    def rank(out: Outcome) -> int:
+        return int(out.status[0] == CONVERGED) * (1 + int(settled(out)[0]))
+
+    if rank(new) != rank(old):
+        return bool(merit(new)[0] < (1.2 if rank(new) > rank(old) else 0.5) * merit(old)[0])
     margin = max(SIGNIFICANT / max(int(old.dof[0]), 1), SUBSTANTIAL)
-    return bool(new.status[0] == CONVERGED and new.chi2[0] * (1 + margin) < old.chi2[0])
+    return bool(new.chi2[0] * (1 + margin) < old.chi2[0])
 
 
 def structure(problem: Problem, rows: Rows, out: Outcome) -> FloatArray:
@@ -89,7 +92,9 @@ class Pilots:
     def _relabelled(self, scan: Scan, known: FloatArray, out: Outcome, like: FloatArray) -> Outcome:
         if out.status[0] >= NO_DATA:
             return out
-        return self._refit(scan, known, self.problem.model._match(out.values[0], like)[None])
+        again = self._refit(scan, known, self.problem.model._match(out.values[0], like)[None])
+        again.iterations[:] += out.iterations
+        return again if merit(again)[0] <= 1.001 * merit(out)[0] else out
 
     def _align(self, pilots: list[tuple[Scan, FloatArray]], searched: list[Outcome]) -> None:
         solutions = np.vstack([out.values for out in searched])
@@ -98,11 +103,16 @@ class Pilots:
         anchor = int(np.argmin(np.nan_to_num(regret).sum(axis=0)))
         followed = {anchor: searched[anchor]}
         for k in [*range(anchor + 1, len(pilots)), *range(anchor - 1, -1, -1)]:
-            last = followed[k - 1 if k > anchor else k + 1].values
+            back = -1 if k > anchor else 1
+            recent = np.vstack(
+                [followed[j].values for j in range(k + back, anchor + back, back)[:3]]
+            )
+            # The median, so that one odd scan does not hand its labels on.
+            like = np.median(recent, axis=0) if len(recent) == 3 else recent[-1]
             scan, known = pilots[k]
-            tries = self._refit(scan, known, np.vstack([last, solutions[anchor]]))
-            kept = self._relabelled(scan, known, tries.take([np.argmin(merit(tries))]), last[0])
-            own = self._relabelled(scan, known, searched[k], last[0])
+            tries = self._refit(scan, known, np.vstack([recent[0], solutions[anchor]]))
+            kept = self._relabelled(scan, known, tries.take([np.argmin(merit(tries))]), like)
+            own = self._relabelled(scan, known, searched[k], like)
             followed[k] = own if _clearly_better(own, kept) or kept.status[0] >= NO_DATA else kept
         order = [k for k in sorted(followed) if np.isfinite(followed[k].values).all()]
         self.values = np.vstack([followed[k].values for k in order])

@@ -23,10 +23,14 @@ if TYPE_CHECKING:
     from ._bands import BandModel
 
 
+def settled(out: Outcome) -> Any:
+    """Say which fits reached a minimum, and not just the far end of a valley that has none."""
+    return ((out.status == CONVERGED) | (out.status == NO_SIGNAL)) & (out.iterations < 300)
+
+
 def merit(out: Outcome) -> FloatArray:
-    """Return χ² as fits are ranked by: one that is still running away must be 2% better."""
-    settled = (out.status == CONVERGED) | (out.status == NO_SIGNAL)
-    return np.nan_to_num(out.chi2 * np.where(settled, 1.0, 1.02), nan=np.inf)
+    """Return χ² as fits are ranked by: one that has not settled must be 2% better."""
+    return np.where(np.isnan(out.chi2), np.inf, out.chi2 * np.where(settled(out), 1.0, 1.02))
 
 
 def ranked(most: int, *outcomes: Outcome) -> Outcome:

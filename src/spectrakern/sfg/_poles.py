@@ -86,7 +86,9 @@ class PoleSearch(BandSearch):
 
     @cached_property
     def grid(self) -> Grid:
-        return candidate_grid(self.scan.x)
+        x, (centers, widths) = self.scan.x, candidate_grid(self.scan.x)
+        # A band may also be too narrow to show in more than a point or two.
+        return Grid(np.append(centers, x), np.append(widths, np.full(x.size, 0.4 * spacing(x))))
 
     @cached_property
     def shapes(self) -> Any:
