@@ -4,7 +4,10 @@ from numpy.typing import NDArray
 from .._typing import FloatArray
 
 class Kernel:
-    def __init__(self, function: int, data: int, n_params: int, owner: object) -> None: ...
+    raised: list[BaseException]
+    def __init__(
+        self, function: int, data: int, n_params: int, owner: object, raised: object = ()
+    ) -> None: ...
     def scaled(self) -> Kernel: ...
 
 class Plan:

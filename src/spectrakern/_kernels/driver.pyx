@@ -14,19 +14,25 @@ from spectrakern._kernels.problem cimport Constraints, Options, Results, Scans, 
 
 
 cdef class Kernel:
-    """A function with the kernel contract, and the address of its data, which `owner` keeps."""
+    """A function with the kernel contract, and the address of its data, which `owner` keeps.
+
+    One that calls Python leaves in the list `raised` the exception with which it ends.
+    """
 
     cdef Model model
     cdef object owner
+    cdef readonly object raised
 
-    def __init__(self, size_t function, size_t data, Py_ssize_t n_params, owner):
+    def __init__(self, size_t function, size_t data, Py_ssize_t n_params, owner, raised=()):
         self.model = Model(<kernel_function>function, <void *>data, n_params)
-        self.owner = owner
+        self.owner, self.raised = owner, raised
 
     def scaled(self):
         """Return the kernel that multiplies this one by a further, last parameter."""
         cdef kernel_function function = scale_kernel
-        return Kernel(<size_t>function, <size_t>&self.model, self.model.n_params + 1, self)
+        return Kernel(
+            <size_t>function, <size_t>&self.model, self.model.n_params + 1, self, self.raised
+        )
 
 
 cdef int scale_kernel(

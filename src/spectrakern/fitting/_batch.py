@@ -30,7 +30,9 @@ def fit_batch(
     request: Request, x: Any, y: Any, sigma: Any, threads: int | None, progress: bool | None
 ) -> BatchResult:
     problem = request.problem
-    threads = default_threads() if threads is None else integer("threads", threads)
+    if threads is None:
+        threads = 1 if problem.model._holds_gil else default_threads()
+    threads = integer("threads", threads)
     stack = Stack(x, y, sigma, problem.model._is_complex)
     known = stack.per_scan(request.known)
     out = Outcome.empty(stack.count, known.shape[1])

@@ -38,9 +38,11 @@ def compiled_kernel(address: int, settings: FloatArray, n_params: int) -> driver
     return driver.Kernel(address, settings.ctypes.data, n_params, settings)
 
 
-def _check(code: int) -> None:
+def _check(code: int, kernel: driver.Kernel) -> None:
     if code == _NO_MEMORY:
         raise MemoryError("no memory is left for the fit's workspace")
+    if code and kernel.raised:
+        raise kernel.raised.pop()
     if code:
         raise RuntimeError(f"the model's kernel ended with the error code {code}")
 
@@ -62,16 +64,24 @@ def real_data(model: Model, x: FloatArray, y: NDArray[Any], sigma: Any) -> tuple
     return _twice(x), _side_by_side(y.real, y.imag, constant_values=np.nan), _twice(sigma)
 
 
+def run_compiled(
+    kernel: driver.Kernel, x: FloatArray, params: FloatArray, derivatives: bool
+) -> tuple[Any, Any]:
+    (sets, p), n = params.shape, x.shape[1]
+    values, jacobian = np.empty((sets, n)), np.empty((sets, p, n)) if derivatives else None
+    x, params = np.ascontiguousarray(x), np.ascontiguousarray(params)
+    _check(driver.evaluate(kernel, x, params, values, jacobian), kernel)
+    return values, jacobian
+
+
 def run_kernel(
     model: Model, x: FloatArray, params: FloatArray, derivatives: bool
 ) -> tuple[Any, Any]:
     """Return values (sets, n) and None or the Jacobian (sets, p, n), in the kernel's own terms."""
+    if model.backend == "compiled":
+        return run_compiled(model._kernel(), x, params, derivatives)
     (sets, p), n = params.shape, x.shape[1]
     values, jacobian = np.empty((sets, n)), np.empty((sets, p, n)) if derivatives else None
-    if model.backend == "compiled":
-        x, params = np.ascontiguousarray(x), np.ascontiguousarray(params)
-        _check(driver.evaluate(model._kernel(), x, params, values, jacobian))
-        return values, jacobian
     kernel = model._reference_kernel()
     with np.errstate(all="ignore"):
         for s in range(sets):
@@ -112,7 +122,7 @@ def make_group(
     x, y, sigma = data
     present = ~np.isnan(y)
     weights = np.where(present, 1.0 if sigma is None else 1 / sigma, 0.0)
-    function = partial(run_kernel, model, x, derivatives=True)
+    function = partial(run_kernel, model._within(variables), x, derivatives=True)
     return Group(function, variables, np.where(present, y, 0.0), weights, start, shared)
 
 
@@ -140,8 +150,9 @@ class Problem(NamedTuple):
         model, options = self.model, self.solver._options()
         x, y, sigma = real_data(model, x, y, sigma)
         if model.backend == "compiled" == self.solver.backend:
-            how = model._kernel(), self.constraints.plan, *options, self.needs_signal, cancel
-            _check(driver.solve(_kernels.solver.SOLVER, *how, x, y, sigma, start, *out))
+            kernel = model._within(self.constraints.variables)._kernel()
+            how = kernel, self.constraints.plan, *options, self.needs_signal, cancel
+            _check(driver.solve(_kernels.solver.SOLVER, *how, x, y, sigma, start, *out), kernel)
             return out
         variables = self.constraints.variables
         alone = np.full(variables.leader.size, -1)

@@ -41,12 +41,17 @@ def _check_refittable(fit: FitResult, what: str) -> None:
         raise ValueError(f"{what} refits one scan, which would ignore the rest of the global fit")
 
 
+def _jacobian(fit: FitResult, x: FloatArray) -> NDArray[Any]:
+    model = fit.model._within(fit._problem.constraints.variables)
+    return evaluate(model, x, fit._out.values, derivatives=True)[0]
+
+
 def confidence_band(
     fit: FitResult, x: ArrayLike, level: float
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     points, out, factor = check_axis(x)[None], fit._out, _quantile(fit, level)
     curve = evaluate(fit.model, points, out.values)[0]
-    rows = evaluate(fit.model, points, out.values, derivatives=True)[0]
+    rows = _jacobian(fit, points)
     covariance = finite_covariance(out)[0]
     if (out.flags == UNDETERMINED).any() and not np.isnan(fit.chi2):
         covariance = _pseudo_covariance(fit)
@@ -63,7 +68,7 @@ def _pseudo_covariance(fit: FitResult) -> FloatArray:
     scan, variables = fit._scan.tidied(), fit._problem.constraints.variables
     moves = variables.slopes(fit._out.values)[0]
     moves[(fit._out.flags[0] != UNDETERMINED) & ~(fit.covariance.diagonal() > 0)] = 0
-    rows = moves.T @ evaluate(fit.model, scan.x[None], fit._out.values, True)[0] * scan.weights
+    rows = moves.T @ _jacobian(fit, scan.x[None]) * scan.weights
     rows = np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = np.inf

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import check_backend, finite_array
 from .._kernels.driver import Kernel
-from .._reference.problem import Outcome
+from .._reference.problem import Outcome, Variables
 from .._typing import Backend, FloatArray
 from ._batch import fit_batch
 from ._constraints import Bounds, Constraints, Ties
@@ -150,7 +150,8 @@ class Model(abc.ABC):
         start, fixed : mapping, optional
             Each value is one number, or an array with one a scan.
         threads : int, optional
-            By default, as many as there are cores. The results do not depend on it.
+            By default, as many as there are cores, or one for a Python function. The results do
+            not depend on it.
         progress : bool, optional
             Whether to show a progress bar. By default a long run on a terminal does.
 
@@ -219,6 +220,20 @@ class Model(abc.ABC):
     def _is_complex(self) -> bool:
         """Whether y is complex. The kernel then fills one half of each row with each part."""
         return False
+
+    @property
+    def _holds_gil(self) -> bool:
+        """Whether the kernel runs Python code, so that threads would only queue for it."""
+        return False
+
+    @property
+    def _suits_any_axis(self) -> bool:
+        """Whether the model may be drawn between the points of its data."""
+        return True
+
+    def _within(self, variables: Variables) -> Self:
+        """Return a variant whose Jacobian need serve only these variables, inside their bounds."""
+        return self
 
     def _for_data(self, y: Any) -> Self:
         """Return the variant of this model that suits the type of `y`."""

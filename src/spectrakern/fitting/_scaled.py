@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from .._kernels.driver import Kernel
-from .._reference.problem import NO_SIGNAL, Outcome
+from .._reference.problem import NO_SIGNAL, Outcome, Variables
 from .._typing import FloatArray
 from ._constraints import Constraints
 from ._engine import ReferenceKernel, evaluate
@@ -47,6 +47,18 @@ class ScaledModel(Model):
     @property
     def _is_complex(self) -> bool:
         return self.model._is_complex
+
+    @property
+    def _holds_gil(self) -> bool:
+        return self.model._holds_gil
+
+    @property
+    def _suits_any_axis(self) -> bool:
+        return self.model._suits_any_axis
+
+    def _within(self, variables: Variables) -> Self:
+        inner = self.model._within(variables)
+        return self if inner is self.model else type(self)(inner)
 
     def _find(self, request: Request, scan: Scan) -> Outcome:
         problem, known, _ = request

@@ -14,6 +14,8 @@ MOST_LABELLED_BANDS = 8
 
 def smooth_axis(fit: FitResult) -> FloatArray:
     """Return points close enough for a smooth curve across the data."""
+    if not fit.model._suits_any_axis:
+        return fit.x
     return np.linspace(fit.x.min(), fit.x.max(), min(max(4 * fit.x.size, 600), 6000))
 
 
@@ -25,7 +27,9 @@ def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
         axes.plot(fit.x, part(fit.y), ".", color=shade, markersize=size, label=f"{prefix}data")
     if not np.isnan(fit.chi2):
         x, values = smooth_axis(fit), fit._out.values[0]
-        curve, band = fit.model.evaluate(x, values), fit.confidence_band(x)
+        order = np.argsort(x)
+        curve = fit.model.evaluate(x, values)[order]
+        x, band = x[order], [limit[order] for limit in fit.confidence_band(x)]
         for (prefix, part), color in zip(parts.items(), ("C3", "black"), strict=False):
             axes.plot(x, part(curve), color=color, linewidth=1.4, label=f"{prefix}fit", zorder=3)
             label = None if prefix == "Im " else "95% confidence"
