@@ -1,6 +1,6 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
-from . import fourier, nmr
+from . import fourier, nmr, special
 from ._trace import Trace
 from ._version import __version__
 from .fitting import (
@@ -33,4 +33,5 @@ __all__ = [
     "load",
     "nmr",
     "read",
+    "special",
 ]

@@ -14,6 +14,7 @@ vectorised = [
   'sfg',
   'sfg_poles',
   'solver',
+  'special',
 ]
 
 cc = meson.get_compiler('c')
