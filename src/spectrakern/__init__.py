@@ -5,6 +5,7 @@ from ._trace import Trace
 from ._version import __version__
 from .fitting import (
     BatchResult,
+    CustomModel,
     Dataset,
     FitResult,
     GaussNewton,
@@ -18,6 +19,7 @@ from .sfg import SFGModel
 
 __all__ = [
     "BatchResult",
+    "CustomModel",
     "Dataset",
     "FitResult",
     "FourierSolver",

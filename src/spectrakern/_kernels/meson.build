@@ -2,6 +2,7 @@
 portable = [
   'cells',
   'cpu',
+  'custom',
   'driver',
   'hilbert_schmidt',
 ]

@@ -1,6 +1,7 @@
 """Fit any model: constraints, solvers, batches, global fits, the band search and results."""
 
 from ._batch_result import BatchResult
+from ._custom import CustomModel
 from ._global import Dataset, fit_global
 from ._global_result import GlobalResult
 from ._model import Model
@@ -9,6 +10,7 @@ from ._solvers import GaussNewton, LevenbergMarquardt
 
 __all__ = [
     "BatchResult",
+    "CustomModel",
     "Dataset",
     "FitResult",
     "GaussNewton",

@@ -3,6 +3,7 @@
 The format is an archive (see `_archive`) named "spectrakern.result". Its header gives the kind of
 result and a list of parts: one for a fit or a batch, and one a dataset for a global fit. A part
 records the model, constraints and solver; its arrays are stored as ``<part number>.<name>``.
+For a `CustomModel` they include its curves, since its function cannot be stored.
 """
 
 from dataclasses import asdict
@@ -16,8 +17,9 @@ from .._typing import PathLike
 from .._version import __version__
 from ..fitting import BatchResult, FitResult, GaussNewton, GlobalResult, LevenbergMarquardt
 from ..fitting._constraints import Constraints
+from ..fitting._custom_saved import custom_arrays, with_function
 from ..fitting._engine import Problem
-from ..fitting._model import restore_model
+from ..fitting._model import Model, restore_model
 from ..fitting._result import SearchStep
 from ..fitting._scan import Scan
 from ..fitting._stack import Stack
@@ -38,8 +40,8 @@ def describe(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _problem(part: dict[str, Any]) -> Problem:
-    model = restore_model(part["model"])
+def _problem(part: dict[str, Any], arrays: dict[str, Any], given: Any) -> Problem:
+    model = with_function(restore_model(part["model"]), arrays, given)
     fixed = model._table.match("fixed", part["fixed"])
     solver = SOLVERS[part["solver"]["class"]](**part["solver"]["arguments"])
     return Problem(model, Constraints(model._table, fixed, **part["constraints"]), solver)
@@ -64,31 +66,46 @@ def save(result: Any, path: PathLike) -> None:
             "sigma": fit.sigma,
             "start": fit._start,
             **fit._out._asdict(),
+            **custom_arrays(fit),
         }
         arrays |= {f"{k}.{name}": array for name, array in own.items() if array is not None}
     write_archive(path, FORMAT, VERSION, header, arrays)
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike, model: Any = None) -> Any:
     """Read a result that its `save` method wrote, with this or any earlier release.
 
     Parameters
     ----------
     path : str or path
+    model : CustomModel, or a list with one model a dataset, optional
+        A file holds no code. Without its `CustomModel`, a result has its values, errors and fitted
+        curves, but cannot be evaluated elsewhere or refitted.
 
     Returns
     -------
     FitResult, BatchResult or GlobalResult
     """
     header, arrays = read_archive(path, FORMAT, VERSION)
+    for one in model if isinstance(model, list | tuple) else [model]:
+        if not isinstance(one, Model | None):
+            raise TypeError(f"model must be the CustomModel that was fitted, not {one!r}")
     try:
-        return _result(header, arrays)
+        return _result(header, arrays, model)
     except (KeyError, TypeError, IndexError) as error:
         raise damaged(path, f"its header does not match its content: {error!r}") from None
 
 
-def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
-    fits = [_part(header["kind"], k, part, arrays) for k, part in enumerate(header["parts"])]
+def _result(header: dict[str, Any], arrays: dict[str, Any], model: Any) -> Any:
+    parts = header["parts"]
+    models = list(model) if isinstance(model, list | tuple) else [model] * len(parts)
+    if len(models) != len(parts):
+        raise ValueError(f"model lists {len(models)} models, but the file has {len(parts)} fits")
+    own: dict[str, dict[str, Any]] = {}
+    for key, array in arrays.items():
+        number, _, name = key.partition(".")
+        own.setdefault(number, {})[name] = array
+    fits = [_part(header["kind"], part, own[str(k)], models[k]) for k, part in enumerate(parts)]
     if header["kind"] == "GlobalResult":
         return GlobalResult(fits, header["shared"], header["dof"])
     if header["kind"] == "FitResult":
@@ -97,10 +114,10 @@ def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
     return fits[0]
 
 
-def _part(kind: str, k: int, part: dict[str, Any], arrays: dict[str, Any]) -> Any:
-    problem, start = _problem(part), arrays[f"{k}.start"]
-    out = Outcome._make(np.ascontiguousarray(arrays[f"{k}.{name}"]) for name in Outcome._fields)
-    data = arrays[f"{k}.x"], arrays[f"{k}.y"], arrays.get(f"{k}.sigma")
+def _part(kind: str, part: dict[str, Any], arrays: dict[str, Any], model: Any) -> Any:
+    problem, start = _problem(part, arrays, model), arrays["start"]
+    out = Outcome._make(np.ascontiguousarray(arrays[name]) for name in Outcome._fields)
+    data = arrays["x"], arrays["y"], arrays.get("sigma")
     if kind == "BatchResult":
         return BatchResult(
             problem, Stack(*data, problem.model._is_complex), start, out, part["notes"]

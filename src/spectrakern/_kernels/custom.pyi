@@ -1,0 +1,24 @@
+from collections.abc import Callable
+
+from .._typing import FloatArray
+
+class Callback:
+    raised: list[BaseException]
+    def __init__(
+        self,
+        function: Callable[[FloatArray, FloatArray, bool], tuple[FloatArray, FloatArray | None]],
+        n_params: int,
+    ) -> None: ...
+    def addresses(self) -> tuple[int, int]: ...
+
+class Guard:
+    def __init__(
+        self,
+        function: int,
+        data: int,
+        owner: object,
+        has_jacobian: bool,
+        lower: FloatArray,
+        upper: FloatArray,
+    ) -> None: ...
+    def addresses(self) -> tuple[int, int]: ...

@@ -1,0 +1,107 @@
+"""Make a user's function keep the kernel contract.
+
+`Callback` turns a Python function into a kernel. `Guard` wraps that or a compiled kernel, and
+supplies by central differences the Jacobian that it lacks.
+"""
+
+from libc.math cimport isfinite
+from libc.string cimport memcpy
+
+from spectrakern._kernels.contract cimport KERNEL_OK, KERNEL_UNDEFINED, Model, kernel_function
+from spectrakern._kernels.differences cimport (
+    INTERRUPTED, RAISED, Guarded, Point, call, differentiate,
+)
+
+import numpy as np
+
+
+cdef class Callback:
+    """A kernel that calls ``function(x, params, derivatives)`` for the values, then any rows.
+
+    They must be contiguous float64 of the right shapes. An exception is left in `raised`.
+    """
+
+    cdef object function
+    cdef Py_ssize_t n_params
+    cdef readonly list raised
+
+    def __init__(self, function, Py_ssize_t n_params):
+        self.function, self.n_params, self.raised = function, n_params, []
+
+    def addresses(self):
+        """Return those of the kernel and of its data."""
+        cdef kernel_function function = call_back
+        return <size_t>function, <size_t><void *>self
+
+
+cdef object array_of(Py_ssize_t n, const double *source):
+    """A copy, which the function may keep or change."""
+    array = np.empty(n)
+    cdef double[::1] view = array
+    memcpy(&view[0], source, n * sizeof(double))
+    return array
+
+
+cdef int call_back(
+    Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
+    double *values, double *jacobian, void *data,
+) noexcept nogil:
+    with gil:
+        return call_python(<Callback>data, n, stride, x, params, values, jacobian)
+
+
+cdef int call_python(
+    Callback callback, Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
+    double *values, double *jacobian,
+) noexcept:
+    cdef const double[::1] curve
+    cdef const double[:, ::1] rows
+    cdef Py_ssize_t k
+    try:
+        curve, rows = callback.function(
+            array_of(n, x), array_of(callback.n_params, params), jacobian != NULL
+        )
+    except BaseException as error:
+        callback.raised[:] = [error]
+        return RAISED if isinstance(error, Exception) else INTERRUPTED
+    memcpy(values, &curve[0], n * sizeof(double))
+    if jacobian != NULL:
+        for k in range(callback.n_params):
+            memcpy(jacobian + k * stride, &rows[k, 0], n * sizeof(double))
+    return KERNEL_OK
+
+
+cdef class Guard:
+    """A kernel that wraps the one at `function`, which `owner` keeps alive."""
+
+    cdef Guarded guarded
+    cdef object kept
+
+    def __init__(
+        self, size_t function, size_t data, owner, bint has_jacobian,
+        const double[::1] lower, const double[::1] upper,
+    ):
+        cdef Model inner = Model(<kernel_function>function, <void *>data, lower.shape[0])
+        self.guarded = Guarded(inner, has_jacobian, &lower[0], &upper[0])
+        self.kept = owner, lower, upper
+
+    def addresses(self):
+        """Return those of the kernel and of its data."""
+        cdef kernel_function function = evaluate
+        return <size_t>function, <size_t>&self.guarded
+
+
+cdef int evaluate(
+    Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
+    double *values, double *jacobian, void *data,
+) noexcept nogil:
+    cdef const Guarded *guarded = <const Guarded *>data
+    cdef Point at = Point(guarded, n, stride, x, values, NULL, NULL, NULL)
+    cdef Py_ssize_t k
+    for k in range(guarded.inner.n_params):
+        if not isfinite(params[k]):
+            return KERNEL_UNDEFINED
+    if guarded.has_jacobian or jacobian == NULL:
+        return call(&guarded.inner, n, stride, x, params, values, jacobian)
+    cdef int code = call(&guarded.inner, n, stride, x, params, values, NULL)
+    return differentiate(&at, params, jacobian) if code == KERNEL_OK else code
