@@ -128,7 +128,7 @@ class CustomModel(Model):
         if isinstance(inner, PythonFunction):
             callback = Callback(inner, p)
             inner, raised = CompiledFunction(*callback.addresses(), callback), callback.raised
-        guard = Guard(*inner, self._jacobian is not None, *self._limits)
+        guard = Guard(inner.address, inner.data, inner, self._jacobian is not None, *self._limits)
         return Kernel(*guard.addresses(), p, guard, raised)
 
     def _reference_kernel(self) -> ReferenceKernel:

@@ -2,7 +2,8 @@
 
 import ctypes
 import re
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,8 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
-class PythonFunction(NamedTuple):
+@dataclass
+class PythonFunction:
     """Calls a function and its Jacobian, and checks what they return."""
 
     function: Any
@@ -61,7 +63,8 @@ def _returned(name: str, result: Any, shape: tuple[int, ...]) -> FloatArray:
     return array
 
 
-class CompiledFunction(NamedTuple):
+@dataclass
+class CompiledFunction:
     """The addresses of a kernel and its data, and the object that keeps them alive."""
 
     address: int
