@@ -1,33 +1,78 @@
-"""Fit a batch chunk by chunk."""
+"""Fit a batch chunk by chunk: check it, take over what a checkpoint holds, and fit the rest."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from .._checks import integer
 from .._reference.problem import Outcome
 from .._threads import default_threads
+from .._typing import FloatArray, PathLike
 from ._batch_result import BatchResult
+from ._checkpoint import Checkpoint
 from ._engine import Flag
-from ._pilots import Pilots
-from ._pool import progress_bar, run_chunks
+from ._fitter import Fitter, prepare, sample_places
+from ._pool import Show, progress_bar, run_chunks
 from ._request import Request
-from ._stack import Stack, part
+from ._stack import Stack, cut, part
 
-POINTS_PER_CHUNK = 1 << 17
+# A chunk that is written to disk or sent away is this much larger than one that stays in memory,
+# unless that would leave fewer than so many chunks.
+TRAVEL_FACTOR, FEWEST_CHUNKS = 2, 64
 
 
-def split(count: int, n: int, threads: int) -> list[slice]:
+class Run(NamedTuple):
+    """A batch on its way. Whoever fills a chunk of `out` then calls `keep` with that chunk."""
+
+    fitter: Fitter
+    stack: Stack
+    known: FloatArray
+    out: Outcome
+    keep: Callable[[slice], None]
+
+    def work(self, chunk: slice, cancel: Flag) -> None:
+        self.fitter.fit_chunk(self.stack, self.known, self.out, chunk, cancel)
+        if not cancel[0]:
+            self.keep(chunk)
+
+
+# Fits the chunks somewhere other than on this process's threads.
+Cluster = Callable[[Run, Sequence[slice], Show], None]
+
+
+def split(count: int, most: int, threads: int) -> list[slice]:
     """Return chunks that shrink towards the end, so that the threads finish together."""
     chunks, first = [], 0
     while first < count:
         share = (count - first) // (2 * threads) if threads > 1 else count
-        size = max(1, min(max(share, count // (64 * threads)), POINTS_PER_CHUNK // max(n, 1)))
+        size = max(1, min(max(share, count // (64 * threads)), most))
         chunks.append(slice(first, min(first + size, count)))
         first += size
     return chunks
 
 
+def check_all(stack: Stack, threads: int, progress: bool | None) -> None:
+    """Refuse a bad x or sigma in any scan now, while there is no finished work to lose."""
+    if stack.needs_check:
+        with progress_bar(stack.count, progress and None, "checking") as show:
+            run_chunks(lambda c, _: stack.check(c.start, c.stop), stack.chunks(), threads, show)
+
+
+def _fitter(request: Request, stack: Stack, known: FloatArray, threads: int) -> Fitter:
+    complete = request.complete
+    places = sample_places(stack.count, complete)
+    sample = stack if len(places) == stack.count else stack.take(places.tolist())
+    return prepare(request.problem, complete, sample, part(known, places), threads)
+
+
 def fit_batch(
-    request: Request, x: Any, y: Any, sigma: Any, threads: int | None, progress: bool | None
+    request: Request,
+    x: Any,
+    y: Any,
+    sigma: Any,
+    threads: int | None,
+    progress: bool | None,
+    checkpoint: PathLike | None = None,
+    cluster: Cluster | None = None,
 ) -> BatchResult:
     problem = request.problem
     if threads is None:
@@ -36,19 +81,23 @@ def fit_batch(
     stack = Stack(x, y, sigma, problem.model._is_complex)
     known = stack.per_scan(request.known)
     out = Outcome.empty(stack.count, known.shape[1])
-    if stack.count:
-        problem.model._check_data(*stack.rows(0, min(stack.count, 16))[:2])
-    # Each scan's result depends on that scan and the pilots alone, never on the chunks.
-    pilots = None if request.complete else Pilots(problem, stack, known, threads)
-
-    def work(chunk: slice, cancel: Flag) -> None:
-        rows, own = stack.rows(chunk.start, chunk.stop), out.take(chunk)
-        if pilots is None:
-            problem.solve(*rows, part(known, chunk), own, cancel)
-        else:
-            pilots.solve(rows, part(known, chunk), own, cancel)
-        problem.standardise(own)
-
-    with progress_bar(stack.count, progress) as show:
-        run_chunks(work, split(stack.count, stack.n, threads), threads, show)
+    left, keep = [slice(0, stack.count)], lambda chunk: None
+    if checkpoint is None:
+        check_all(stack, threads, progress)
+    else:
+        store = Checkpoint(checkpoint, problem, stack, known, out, threads, progress)
+        left, keep = store.restore(), store.keep
+    if checkpoint is None and cluster is None:
+        chunks = split(stack.count, stack.chunk_scans, threads)
+    else:
+        size = min(TRAVEL_FACTOR * stack.chunk_scans, stack.count // FEWEST_CHUNKS)
+        chunks = cut(left, max(size, 1))
+    if chunks:
+        run = Run(_fitter(request, stack, known, threads), stack, known, out, keep)
+        earlier = stack.count - sum(chunk.stop - chunk.start for chunk in chunks)
+        with progress_bar(stack.count, progress, earlier=earlier) as show:
+            if cluster is None:
+                run_chunks(run.work, chunks, threads, show)
+            else:
+                cluster(run, chunks, show)
     return BatchResult(problem, stack, known, out, request.notes)

@@ -17,6 +17,7 @@ from ._diagnosis import STATUS_NAMES
 from ._engine import Problem, evaluate
 from ._propagation import Estimate, derived
 from ._result import Exportable, FitResult, repeatable_settings
+from ._scan import as_signal
 from ._stack import Stack
 
 if TYPE_CHECKING:
@@ -118,13 +119,13 @@ class BatchResult(Exportable):
     @property
     def best_fit(self) -> NDArray[Any]:
         """The fitted curves, shape (..., n)."""
-        x = np.asarray(self.x, float).reshape(-1, self._stack.n)
+        x = np.asarray(self.x[...], float).reshape(-1, self._stack.n)
         return self._shaped(evaluate(self.model, x, self._out.values))
 
     @property
     def residuals(self) -> NDArray[Any]:
-        """``y - best_fit``, shape (..., n)."""
-        return np.asanyarray(self.y) - self.best_fit
+        """``y - best_fit``, shape (..., n), and NaN at missing points."""
+        return as_signal(self.y[...], self._stack.complex_model) - self.best_fit
 
     @property
     def settings(self) -> dict[str, Any]:

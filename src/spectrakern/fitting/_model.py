@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks import check_backend, finite_array
 from .._kernels.driver import Kernel
 from .._reference.problem import Outcome, Variables
-from .._typing import Backend, FloatArray
+from .._typing import Backend, FloatArray, PathLike
 from ._batch import fit_batch
 from ._constraints import Bounds, Constraints, Ties
 from ._engine import ReferenceKernel, evaluate
@@ -136,6 +136,7 @@ class Model(abc.ABC):
         solver: Solver | None = None,
         threads: int | None = None,
         progress: bool | None = None,
+        checkpoint: PathLike | None = None,
     ) -> BatchResult:
         """Fit many scans, each on its own, on all cores. The keywords are those of `fit`.
 
@@ -146,7 +147,8 @@ class Model(abc.ABC):
         x, sigma : array_like, shape (n,) or (..., n)
             Shared, or one row a scan. `sigma` may also be one number, or have shape (..., 1).
         y : array_like, shape (..., n)
-            Any array that can be sliced. It is read in chunks.
+            Any array that can be sliced, such as a memory map or an HDF5 or Zarr array. It is
+            read in chunks.
         start, fixed : mapping, optional
             Each value is one number, or an array with one a scan.
         threads : int, optional
@@ -154,13 +156,16 @@ class Model(abc.ABC):
             not depend on it.
         progress : bool, optional
             Whether to show a progress bar. By default a long run on a terminal does.
+        checkpoint : str or path, optional
+            A folder in which to keep each finished chunk. The same call then resumes a run that
+            was interrupted; a call with other data or settings is refused.
 
         Returns
         -------
         BatchResult
         """
         request = pose(self._for_data(y), start, fixed, free, bounds, tie, solver)
-        return fit_batch(request, x, y, sigma, threads, progress)
+        return fit_batch(request, x, y, sigma, threads, progress, checkpoint)
 
     def _evaluate(self, x: ArrayLike, params: Any, derivatives: bool) -> NDArray[Any]:
         points, values = finite_array("x", x), self._table.pack(params)

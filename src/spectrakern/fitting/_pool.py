@@ -16,6 +16,8 @@ import numpy as np
 
 from ._engine import Flag
 
+Show = Callable[[int], None]
+
 PATIENCE = 2.0  # seconds before an unrequested progress bar appears
 
 
@@ -24,8 +26,10 @@ def _is_watched() -> bool:
 
 
 @contextmanager
-def progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the number of scans done so far."""
+def progress_bar(
+    total: int, progress: bool | None, label: str | None = None, earlier: int = 0
+) -> Iterator[Show]:
+    """Yield a function that takes the number of scans done so far, beyond `earlier` ones."""
     wanted = _is_watched() if progress is None else progress
     due = time.monotonic() + (0 if progress else PATIENCE)
     bars: list[Any] = []
@@ -34,9 +38,9 @@ def progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], 
         if wanted and not bars and time.monotonic() >= due:
             from tqdm import tqdm
 
-            bars.append(tqdm(total=total, initial=done, unit="scan"))
+            bars.append(tqdm(desc=label, total=total, initial=earlier + done, unit="scan"))
         for bar in bars:
-            bar.update(done - bar.n)
+            bar.update(earlier + done - bar.n)
 
     try:
         show(0)
@@ -50,7 +54,7 @@ def run_chunks(
     work: Callable[[slice, Flag], None],
     chunks: Sequence[slice],
     threads: int,
-    show: Callable[[int], None] = lambda done: None,
+    show: Show = lambda done: None,
 ) -> None:
     """Call `work` once for each chunk. The first exception stops the rest and is raised here."""
     cancel, queue = np.zeros(1, np.intc), iter(list(chunks))

@@ -1,32 +1,18 @@
-"""The data of a batch, read a few scans at a time from any array that can be sliced."""
+"""The data of a batch, checked and read a few scans at a time."""
 
+import copy
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._checks import finite_array, real_array
+from .._checks import real_array
 from .._typing import FloatArray
 from ._scan import Rows, Scan, as_signal, check_axis, check_sigma
+from ._source import Source
 
-
-def read_rows(array: Any, first: int, stop: int, at: tuple[int, ...] = ()) -> NDArray[Any]:
-    """Return scans `first` to `stop`, counted in C order, of ``array[at]``, by plain slices."""
-    shape = array.shape[len(at) :]
-    inner = math.prod(shape[1:-1])
-    (low, head), (high, tail) = divmod(first, inner), divmod(stop, inner)
-    if low == high:
-        return read_rows(array, head, tail, (*at, low))
-    parts = [read_rows(array, head, inner, (*at, low))] if head else []
-    if low + bool(head) < high:
-        parts.append(
-            np.asanyarray(array[(*at, slice(low + bool(head), high))]).reshape(-1, shape[-1])
-        )
-    if tail:
-        parts.append(read_rows(array, 0, tail, (*at, high)))
-    join = np.ma.concatenate if hasattr(parts[0], "_mask") else np.concatenate
-    return parts[0] if len(parts) == 1 else join(parts)
+POINTS_PER_CHUNK = 1 << 17
 
 
 def _sliceable(name: str, array: Any, complex_model: bool = False) -> Any:
@@ -37,68 +23,123 @@ def _sliceable(name: str, array: Any, complex_model: bool = False) -> Any:
 
 
 class Stack:
-    """x, y and sigma of scans with any leading shape."""
+    """x, y and sigma of scans with any leading shape.
+
+    Each of `x` and `sigma` is one shared row of shape (n,), or has the shape of `y`.
+    """
 
     def __init__(self, x: Any, y: Any, sigma: Any, complex_model: bool) -> None:
         self.y, self.complex_model = _sliceable("y", y, complex_model), complex_model
-        if len(self.y.shape) < 2:
+        if len(self.y.shape) < 2 or not self.y.shape[-1]:
+            mend = "use fit for one scan" if len(self.y.shape) < 2 else "its scans have no points"
             raise ValueError(
-                f"y must have shape (..., n) with one scan a row, not {self.y.shape}: "
-                "use fit for one scan"
+                f"y must have shape (..., n) with one scan a row, not {self.y.shape}: {mend}"
             )
         self.shape, self.n = tuple(self.y.shape[:-1]), self.y.shape[-1]
         self.count = math.prod(self.shape)
+        self.chunk_scans = max(POINTS_PER_CHUNK // self.n, 1)
         self.x = self._companion("x", _sliceable("x", x))
         self.sigma = None if sigma is None else self._companion("sigma", _sliceable("sigma", sigma))
+        self._x, self._y = Source(self.x), Source(self.y)
+        self._sigma = None if sigma is None else Source(self.sigma)
 
     def _companion(self, name: str, array: Any) -> Any:
-        """Return one shared row, or an array of the shape of y."""
         shape, full = tuple(array.shape), (*self.shape, self.n)
         if shape == full:
             return array
-        try:
-            if name == "x" and shape[-1:] != (self.n,):
-                raise ValueError
-            if len(shape) > 1:
-                return np.broadcast_to(real_array(name, array), full)
-            row = np.broadcast_to(np.asarray(array), self.n)
-        except ValueError:
-            turned = shape == self.shape[:1] and name == "x"
-            mend = (
-                "y needs one scan a row: transpose it" if turned else f"give ({self.n},) or {full}"
+        fits = len(shape) <= len(full) and all(
+            own in (1, size) for own, size in zip(shape[::-1], full[::-1], strict=False)
+        )
+        if not fits or (name == "x" and shape[-1:] != (self.n,)):
+            raise ValueError(
+                f"{name} has shape {shape}, but y has shape {full}; {self._mend(name, shape)}"
             )
-            raise ValueError(f"{name} has shape {shape}, but y has shape {full}; {mend}") from None
-        return (check_axis(row) if name == "x" else real_array(name, row)).copy()
+        if math.prod(shape[:-1]) != 1:
+            return np.broadcast_to(real_array(name, array), full)
+        row = np.broadcast_to(real_array(name, array).reshape(-1), self.n).copy()
+        return check_axis(row) if name == "x" else row
+
+    def _mend(self, name: str, shape: tuple[int, ...]) -> str:
+        if name == "x" and shape == self.shape[:1]:
+            return "y needs one scan a row: transpose it"
+        if name == "sigma" and shape == self.shape:
+            return f"for one number a scan, give shape {(*shape, 1)}"
+        return f"give ({self.n},) or {(*self.shape, self.n)}"
+
+    def chunks(self) -> list[slice]:
+        """Return runs of scans that are small enough to read at once."""
+        return cut([slice(0, self.count)], self.chunk_scans)
 
     def rows(self, first: int, stop: int) -> Rows:
         """Return checked, contiguous x, y and sigma. What is shared has one row."""
-
-        def read(array: Any) -> NDArray[Any]:
-            return array[None] if len(array.shape) == 1 else read_rows(array, first, stop)
-
-        x = np.ascontiguousarray(finite_array("x", read(self.x)))
-        y = np.ascontiguousarray(as_signal(read(self.y), self.complex_model))
-        if self.sigma is None:
+        x = self._axis(first, stop)
+        y = np.ascontiguousarray(as_signal(self._y.read(first, stop), self.complex_model))
+        if self._sigma is None:
             return x, y, None
-        sigma = check_sigma(real_array("sigma", read(self.sigma)), y, first)
+        sigma = check_sigma(real_array("sigma", self._sigma.read(first, stop)), y, first)
         return x, y, np.ascontiguousarray(sigma)
+
+    def _axis(self, first: int, stop: int) -> FloatArray:
+        x = real_array("x", self._x.read(first, stop))
+        if not np.isfinite(x).all():
+            scan, point = np.argwhere(~np.isfinite(x))[0]
+            raise ValueError(
+                f"x must be finite, but is {x[scan, point]:g} at point {point} of scan "
+                f"{first + scan}: to leave a point out, give it any x and set y to NaN"
+            )
+        return np.ascontiguousarray(x)
+
+    @property
+    def needs_check(self) -> bool:
+        """Whether `rows` could refuse x or sigma of some scan."""
+        if len(self.x.shape) > 1:
+            return True
+        return self.sigma is not None and (len(self.sigma.shape) > 1 or not all(usable(self.sigma)))
+
+    def check(self, first: int, stop: int) -> None:
+        """Raise what `rows` would for x and sigma, reading y only if it has to excuse a sigma."""
+        self._axis(first, stop)
+        if self._sigma and not usable(real_array("sigma", self._sigma.read(first, stop))).all():
+            self.rows(first, stop)
 
     def scan(self, index: int) -> Scan:
         return scan_of(self.rows(index, index + 1), 0)
+
+    def take(self, places: Iterable[int]) -> "Stack":
+        """Return these scans, of which there is at least one, as a stack in memory."""
+        # Each is copied at once, since a view would keep the whole slab around it alive.
+        read = zip(*(copy.deepcopy(self.scan(i)) for i in places), strict=True)
+        x, y, sigma = (
+            whole if whole is None or len(whole.shape) == 1 else np.array(rows)
+            for whole, rows in zip((self.x, self.y, self.sigma), read, strict=True)
+        )
+        return Stack(x, y, sigma, self.complex_model)
 
     def per_scan(self, known: FloatArray) -> FloatArray:
         """Return values (..., p) as one shared row, or one row a scan."""
         if known.ndim == 1:
             return known[None]
+        p = known.shape[-1]
         try:
-            return np.ascontiguousarray(
-                np.broadcast_to(known, (*self.shape, known.shape[-1])).reshape(self.count, -1)
-            )
+            return np.ascontiguousarray(np.broadcast_to(known, (*self.shape, p)).reshape(-1, p))
         except ValueError:
             raise ValueError(
                 f"start and fixed have values of shape {known.shape[:-1]}, "
                 f"but the batch has shape {self.shape}: give one number, or one a scan"
             ) from None
+
+
+def usable(sigma: FloatArray) -> Any:
+    return (sigma > 0) & (sigma < np.inf)
+
+
+def cut(runs: Iterable[slice], size: int) -> list[slice]:
+    """Return the runs in pieces of at most `size` scans."""
+    return [
+        slice(first, min(first + size, run.stop))
+        for run in runs
+        for first in range(run.start, run.stop, size)
+    ]
 
 
 def part(array: Any, rows: Any) -> Any:

@@ -4,9 +4,9 @@ The format is an archive (see `_archive`) named "spectrakern.result". Its header
 result and a list of parts: one for a fit or a batch, and one a dataset for a global fit. A part
 records the model, constraints and solver; its arrays are stored as ``<part number>.<name>``.
 For a `CustomModel` they include its curves, since its function cannot be stored.
+The scans of a large batch lie beside the archive (see `_results_data`).
 """
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,24 +20,14 @@ from ..fitting._constraints import Constraints
 from ..fitting._custom_saved import custom_arrays, with_function
 from ..fitting._engine import Problem
 from ..fitting._model import Model, restore_model
+from ..fitting._record import describe
 from ..fitting._result import SearchStep
 from ..fitting._scan import Scan
 from ..fitting._stack import Stack
+from ._results_data import fetch, store
 
 FORMAT, VERSION = "spectrakern.result", 1
 SOLVERS = {solver.__name__: solver for solver in (LevenbergMarquardt, GaussNewton)}
-
-
-def describe(problem: Problem) -> dict[str, Any]:
-    """Return a problem in forms that JSON can hold."""
-    model, constraints, solver = problem
-    return {
-        "model": model._saved(),
-        "parameters": list(model.parameter_names),
-        "fixed": [model.parameter_names[i] for i in sorted(constraints.fixed)],
-        "constraints": constraints.keywords(),
-        "solver": {"class": type(solver).__name__, "arguments": asdict(solver)},
-    }
 
 
 def _problem(part: dict[str, Any], arrays: dict[str, Any], given: Any) -> Problem:
@@ -59,15 +49,12 @@ def save(result: Any, path: PathLike) -> None:
         header |= {"steps": result.steps, "stop_reason": result.stop_reason, "joint": result._joint}
     arrays: dict[str, Any] = {}
     for k, fit in enumerate(getattr(result, "fits", [result])):
-        header["parts"].append(describe(fit._problem) | {"notes": fit._notes})
-        own = {
-            "x": fit.x,
-            "y": fit.y,
-            "sigma": fit.sigma,
-            "start": fit._start,
-            **fit._out._asdict(),
-            **custom_arrays(fit),
-        }
+        data = {"x": fit.x, "y": fit.y, "sigma": fit.sigma}
+        beside: dict[str, Any] = {}
+        if isinstance(fit, BatchResult):
+            data, beside = store(path, data)
+        header["parts"].append(describe(fit._problem) | {"notes": fit._notes, "beside": beside})
+        own = {**data, "start": fit._start, **fit._out._asdict(), **custom_arrays(fit)}
         arrays |= {f"{k}.{name}": array for name, array in own.items() if array is not None}
     write_archive(path, FORMAT, VERSION, header, arrays)
 
@@ -91,6 +78,9 @@ def load(path: PathLike, model: Any = None) -> Any:
         if not isinstance(one, Model | None):
             raise TypeError(f"model must be the CustomModel that was fitted, not {one!r}")
     try:
+        for k, part in enumerate(header["parts"]):
+            for name, record in part.get("beside", {}).items():
+                arrays[f"{k}.{name}"] = fetch(path, name, record)
         return _result(header, arrays, model)
     except (KeyError, TypeError, IndexError) as error:
         raise damaged(path, f"its header does not match its content: {error!r}") from None

@@ -14,12 +14,12 @@ Columns = dict[str, NDArray[Any]]
 
 
 def _columns(result: Any) -> Columns:
-    """Return the columns of a fit or a batch."""
+    """Return the columns of a fit or a batch, as views where possible."""
     columns = {name: getattr(result, name) for name in ("status", "chi2", "reduced_chi2")}
     estimates = {name: (result.values[name], result.errors[name]) for name in result.values}
     for name, (value, error) in (estimates | result.derived).items():
         columns |= {name: value, f"{name}_error": error}
-    return {name: np.ravel(column) for name, column in columns.items()}
+    return {name: np.reshape(column, -1) for name, column in columns.items()}
 
 
 def gather(result: Any) -> Columns:
