@@ -13,6 +13,7 @@ from .fitting import (
     LevenbergMarquardt,
     fit_global,
 )
+from .integrations._xarray import fit_xarray
 from .interferogram import FourierSolver, HilbertSchmidtSolver
 from .io import load, read
 from .sfg import SFGModel
@@ -31,6 +32,7 @@ __all__ = [
     "Trace",
     "__version__",
     "fit_global",
+    "fit_xarray",
     "fourier",
     "load",
     "nmr",

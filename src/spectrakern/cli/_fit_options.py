@@ -40,6 +40,14 @@ def add_fit_arguments(parser: argparse.ArgumentParser, count_option: str = "--ba
     group.add_argument("--max-iterations", type=int, metavar="N")
     group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
 
+    group = parser.add_argument_group("long runs")
+    group.add_argument(
+        "--checkpoint", metavar="FOLDER", help="keep finished scans here, and resume from them"
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="fit on the Dask cluster at tcp://HOST:PORT"
+    )
+
     add_output_arguments(parser)
     parser.add_argument(
         "--save", type=OutputPath, metavar="FILE", help="keep the whole result, for sk.load"

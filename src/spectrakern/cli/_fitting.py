@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,12 @@ import numpy as np
 
 from .._checks import integer
 from .._trace import Trace
-from ..fitting import Dataset, fit_global
+from ..fitting import BatchResult, Dataset, fit_global
 from ..fitting._bands import BandModel
+from ..fitting._batch import fit_batch
+from ..fitting._request import Request, pose
 from ..fitting._stack import Stack
+from ..integrations._dask import connect
 from ..io._results_table import write_results
 from ._fit_options import constraint_keywords, names, solver
 
@@ -76,12 +80,23 @@ def _counted(args: argparse.Namespace, model: BandModel, stack: Stack) -> BandMo
     return model._with_bands(chosen)
 
 
+def _fit_batch(args: argparse.Namespace, request: Request, stack: Stack) -> BatchResult:
+    with nullcontext() if args.scheduler is None else connect(args.scheduler) as cluster:
+        data = stack.x, stack.y, stack.sigma
+        return fit_batch(request, *data, args.threads, None, args.checkpoint, cluster)
+
+
 def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trace]) -> Any:
     """Return a FitResult, BatchResult or GlobalResult. `model` may have any number of bands."""
     x, y, sigma = _joined(traces)
     keywords, model = constraint_keywords(args), model._for_data(y)
     if args.scale and not args.share:
         raise ValueError("--scale needs --share, such as --share '*'")
+    if (args.checkpoint or args.scheduler) and (y.ndim == 1 or args.share):
+        raise ValueError(
+            "--checkpoint and --scheduler serve many separate fits, "
+            f"but {'--share makes one fit' if args.share else 'there is one scan'}: leave them out"
+        )
     if args.count is not None:
         if args.max_count is not None or args.tolerance is not None:
             raise ValueError(f"--{model._count_field} leaves nothing for a search to choose")
@@ -94,9 +109,7 @@ def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trac
     if args.count is None:
         model = _counted(args, model, stack)
     if not args.share:
-        return model.fit_batch(
-            x, y, sigma=sigma, solver=solver(args), threads=args.threads, **keywords
-        )
+        return _fit_batch(args, pose(model, solver=solver(args), **keywords), stack)
     scans = map(stack.scan, range(stack.count))
     datasets = [Dataset(model, scan.x, scan.y, sigma=scan.sigma, **keywords) for scan in scans]
     return fit_global(datasets, names(args.share), scale=args.scale, solver=solver(args))

@@ -1,0 +1,169 @@
+"""Hand the work of a batch to Dask: as a lazy array, or chunk by chunk to a running cluster.
+
+Every task fits on one thread, so the scheduler alone decides how many cores are busy. The pilots
+are found once and go to every task, which makes the numbers those of `fit_batch`.
+"""
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import real_array
+from .._optional import require
+from .._reference.problem import Outcome
+from .._typing import FloatArray
+from .._version import __version__
+from ..fitting import BatchResult
+from ..fitting._batch import Cluster, Run
+from ..fitting._engine import Problem
+from ..fitting._fitter import Fitter, prepare, sample_places
+from ..fitting._pool import Show
+from ..fitting._request import Request
+from ..fitting._scan import Rows, as_signal
+from ..fitting._source import compact
+from ..fitting._stack import Stack, part, usable
+
+CONNECT_SECONDS = 15
+CHUNKS_PER_THREAD = 2  # one at work and one on its way
+
+# Turns the fits of a block into the array (..., columns) that its task returns.
+Tabulate = Callable[[BatchResult], FloatArray]
+
+
+def is_lazy(array: Any) -> bool:
+    """Say whether `array` is a Dask array, without importing Dask."""
+    return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
+
+
+def fit_lazily(request: Request, stack: Stack, tabulate: Tabulate, columns: int) -> Any:
+    """Return the tabulated fits of a stack whose y is a Dask array, as a Dask array."""
+    dask, da = require("dask", "dask"), require("dask.array", "dask")
+    graphs = require("dask.graph_manipulation", "dask")
+    y, known = da.asarray(stack.y).rechunk({-1: -1}), stack.per_scan(request.known)
+    x, sigma = (_blocked(array, y) for array in (stack.x, stack.sigma))
+    places = sample_places(stack.count, request.complete)
+    picked = np.unravel_index(places, stack.shape)
+    sample = [a.vindex[(*picked, slice(None))] if is_lazy(a) else a for a in (x, y, sigma)]
+    fitter = dask.delayed(_prepare)(request.problem, request.complete, part(known, places), *sample)
+    if not request.complete:
+        # Left to itself, a scheduler would load every block while one task finds the pilots.
+        x, y, sigma = (graphs.bind(a, fitter) if is_lazy(a) else a for a in (x, y, sigma))
+    starts = known[0] if len(known) == 1 else _blocked(known.reshape(*stack.shape, -1), y)
+    axes = tuple(range(y.ndim))
+    arguments = [(a, axes if is_lazy(a) else None) for a in (tabulate, fitter, starts, x, y, sigma)]
+    arguments[1] = da.from_delayed(fitter, (), object), ()
+    return da.blockwise(
+        _fit_block,
+        (*axes[:-1], y.ndim),
+        *itertools.chain(*arguments),
+        new_axes={y.ndim: columns},
+        concatenate=True,
+        align_arrays=False,
+        meta=np.empty((0,) * y.ndim),
+        token="spectrakern-fit",
+    )
+
+
+def _blocked(array: Any, y: Any) -> Any:
+    """Return an array that has one row a scan in the blocks of `y`. Leave a shared row be."""
+    if array is None or len(array.shape) == 1:
+        return array
+    da = require("dask.array", "dask")
+    chunks = (*y.chunks[:-1], array.shape[-1:])
+    if is_lazy(array):
+        return da.asarray(array).rechunk(chunks)
+    least = compact(array, keep_last=False)
+    own = [(1,) if size == 1 else sizes for size, sizes in zip(least.shape, chunks, strict=True)]
+    return da.broadcast_to(da.from_array(least, tuple(own)), array.shape, chunks)
+
+
+def _lenient_stack(problem: Problem, x: Any, y: Any, sigma: Any) -> Stack:
+    """Return a block in which a scan with a bad x or sigma ends as "not finite".
+
+    A lazy array cannot be checked ahead, and an exception would discard all finished blocks.
+    """
+    complex_model = problem.model._is_complex
+    x = real_array("x", x)
+    bad = ~np.isfinite(x).all(axis=-1)
+    if sigma is not None and not (good := usable(sigma := real_array("sigma", sigma))).all():
+        bad = bad | (~good & ~np.isnan(as_signal(y, complex_model))).any(axis=-1)
+        sigma = np.where(good, sigma, 1.0)
+    if bad.any():
+        y = np.where(bad[..., None], np.inf, as_signal(y, complex_model))
+        x = np.nan_to_num(x, posinf=0, neginf=0)
+    return Stack(x, y, sigma, complex_model)
+
+
+def _prepare(problem: Problem, complete: bool, known: FloatArray, *sample: Any) -> Fitter:
+    return prepare(problem, complete, _lenient_stack(problem, *sample), known, threads=1)
+
+
+def _fit_block(tabulate: Tabulate, fitter: Fitter, starts: FloatArray, *data: Any) -> FloatArray:
+    stack = _lenient_stack(fitter.problem, *data)
+    known = stack.per_scan(starts)
+    out = Outcome.empty(stack.count, known.shape[1])
+    for chunk in stack.chunks():
+        fitter.fit_chunk(stack, known, out, chunk, None)
+    return tabulate(BatchResult(fitter.problem, stack, known, out, ()))
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    """Yield what fits the chunks of a batch on the cluster whose scheduler is at `address`."""
+    distributed = require("distributed", "dask")
+    if not address.strip():  # as from an unset variable; Dask would choose a cluster itself
+        raise ValueError("the scheduler's address is empty: give one such as tcp://HOST:8786")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"no Dask scheduler answers at {address!r} ({error}): "
+            "give the address that 'dask scheduler' prints, such as tcp://HOST:8786"
+        ) from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"the cluster at {address} has no workers: waiting", stacklevel=2)
+        try:
+            yield partial(_run_on, client)
+        except (distributed.KilledWorker, distributed.CancelledError) as error:
+            raise ConnectionError(f"the cluster at {address} gave up the run: {error}") from None
+
+
+def _run_on(client: Any, run: Run, chunks: Sequence[slice], show: Show) -> None:
+    """Send the scans from here, a few chunks at a time, so the workers need no access to the file.
+
+    The scheduler keeps each task with its scans until it is done, and so outlives a lost worker.
+    """
+    finished = require("distributed", "dask").as_completed(loop=client.loop)
+    waiting, done = iter(chunks), 0
+    sent: dict[Any, slice] = {}
+
+    def top_up() -> None:
+        room = CHUNKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(sent)
+        for chunk in itertools.islice(waiting, max(room, 0)):
+            rows, known = run.stack.rows(chunk.start, chunk.stop), part(run.known, chunk)
+            task = partial(_fit_chunk, __version__, run.fitter, rows, known)
+            future = client.submit(task, pure=False)
+            sent[future] = chunk
+            finished.add(future)
+
+    top_up()
+    for futures in finished.batches():
+        for future in futures:
+            chunk = sent.pop(future)
+            run.out.put(chunk, future.result())
+            run.keep(chunk)
+            done += chunk.stop - chunk.start
+        show(done)
+        top_up()
+
+
+def _fit_chunk(version: str, fitter: Fitter, rows: Rows, known: FloatArray) -> Outcome:
+    if version != __version__:
+        raise ValueError(f"a worker has spectrakern {__version__}: install {version} on all")
+    return fitter.fit(rows, known)

@@ -1,0 +1,220 @@
+"""`fit_xarray`: fits of labelled arrays, in memory or lazy."""
+
+import json
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import suggestion
+from .._optional import require
+from .._reference.problem import CONVERGED
+from .._typing import FloatArray, PathLike
+from .._version import __version__
+from ..fitting import BatchResult, Model
+from ..fitting._batch import check_all, fit_batch
+from ..fitting._constraints import Bounds, Ties
+from ..fitting._diagnosis import STATUS_NAMES
+from ..fitting._record import describe
+from ..fitting._request import Request, pose
+from ..fitting._solvers import Solver
+from ..fitting._stack import Stack
+from ._dask import fit_lazily, is_lazy
+
+GOODNESS = ("chi2", "reduced_chi2", "dof", "iterations")
+
+
+def fit_xarray(
+    model: Model,
+    data_array: Any,
+    dim: Hashable | None = None,
+    *,
+    x: Any = None,
+    start: Mapping[str, Any] | None = None,
+    sigma: Any = None,
+    fixed: Mapping[str, Any] | None = None,
+    free: Iterable[str] | None = None,
+    bounds: Bounds | None = None,
+    tie: Ties | None = None,
+    solver: Solver | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Any:
+    """Fit every scan of a labelled array, with the numbers that `Model.fit_batch` gives.
+
+    If the data is a Dask array, so are the results, and nothing is read until they are computed.
+
+    Parameters
+    ----------
+    model : Model
+    data_array : xarray.DataArray
+        The scans, with any number of other dimensions in any order.
+    dim : str, optional
+        The dimension along which a scan runs. By default, the last.
+    x : str, DataArray or array_like, optional
+        The axis, or the name of the coordinate that holds it. By default, that of `dim`.
+    start, fixed : mapping, optional
+        Each value is one number, or a DataArray over any of the other dimensions.
+    sigma : float, DataArray or array_like, optional
+        A DataArray may have any of the dimensions. A plain array has `dim` last.
+    free, bounds, tie, solver
+        As for `Model.fit`.
+    threads, progress, checkpoint
+        As for `Model.fit_batch`. They do not apply to a Dask array, whose scheduler is in charge.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the other dimensions, with their coordinates: ``<name>`` and ``<name>_error`` for each
+        parameter and derived quantity, and ``chi2``, ``reduced_chi2``, ``dof``, ``iterations``,
+        ``status`` and ``success``. Its attributes record the model, settings and version.
+    """
+    xr = require("xarray", "dask")
+    data = _scans_last(model, data_array, dim)
+    grid = data.isel({data.dims[-1]: 0}, drop=True).drop_vars(_along(data), errors="ignore")
+    start, fixed = _plain_values("start", start, grid), _plain_values("fixed", fixed, grid)
+    request = pose(model._for_data(data), start, fixed, free, bounds, tie, solver)
+    names = _names(request.problem.model)
+    _refuse_clash([*names, "success"], grid)
+    arrays = _plain("x", _axis(data, x), data), _values(data), _plain("sigma", sigma, data)
+    if data.ndim == 1:
+        arrays = arrays[0], arrays[1][None], arrays[2]
+    if is_lazy(data.variable) and data.size:
+        if checkpoint is not None:
+            raise ValueError("checkpoint cannot serve a lazy result: use fit_batch on the array")
+        columns = _lazy_columns(request, arrays, len(names))
+    else:
+        columns = _columns(fit_batch(request, *arrays, threads, progress, checkpoint))
+    variables = {
+        name: (grid.dims, column if grid.ndim else column[0])
+        for name, column in _finished(dict(zip(names, columns, strict=True))).items()
+    }
+    return xr.Dataset(variables, grid.coords, _attributes(request))
+
+
+def _scans_last(model: Any, data: Any, dim: Hashable | None) -> Any:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a spectrakern model, not {type(model).__name__}")
+    if not isinstance(data, require("xarray", "dask").DataArray) or not data.ndim:
+        raise TypeError(
+            f"data_array must be a DataArray with a dimension, not this {type(data).__name__}: "
+            "pick one variable of a Dataset, or use fit_batch for a plain array"
+        )
+    if dim is not None and dim not in data.dims:
+        raise ValueError(
+            f"dim {dim!r} is no dimension of data_array: {suggestion(dim, map(str, data.dims))}"
+        )
+    data = data if dim is None else data.transpose(..., dim)
+    if not data.shape[-1]:
+        raise ValueError(f"data_array has no points along {data.dims[-1]!r}")
+    return data
+
+
+def _along(data: Any) -> list[Hashable]:
+    """Return the coordinates that vary within a scan."""
+    return [name for name, coordinate in data.coords.items() if data.dims[-1] in coordinate.dims]
+
+
+def _axis(data: Any, x: Any) -> Any:
+    if x is not None and not isinstance(x, str):
+        return x
+    name = data.dims[-1] if x is None else x
+    if name not in _along(data):
+        raise ValueError(
+            f"data_array has no coordinate {name!r} along {data.dims[-1]!r}: give x as an array"
+            + "".join(f", or as {other!r}" for other in _along(data))
+        )
+    return data.coords[name]
+
+
+def _values(array: Any) -> Any:
+    """Return what holds a DataArray's values, without loading those that are still in a file."""
+    return array.data if is_lazy(array.variable) or array.ndim < 2 else array.variable
+
+
+def _plain(argument: str, array: Any, like: Any) -> Any:
+    """Return a DataArray as a plain array that broadcasts to `like`. Leave anything else."""
+    xr = require("xarray", "dask")
+    if not isinstance(array, xr.DataArray):
+        return array
+    if extra := [dim for dim in array.dims if dim not in like.dims]:
+        raise ValueError(f"{argument} has the dimension {extra[0]!r}, but may have {like.dims}")
+    try:
+        xr.align(array, like, join="exact", copy=False)
+    except ValueError as error:
+        raise ValueError(f"{argument} does not line up with data_array: {error}") from None
+    if array.ndim == like.ndim:
+        return _values(array.transpose(*like.dims))
+    if array.dims in ((), like.dims[-1:]):
+        return array.data
+    return array.variable.set_dims(like.sizes).data
+
+
+def _plain_values(argument: str, values: Any, grid: Any) -> Any:
+    if not hasattr(values, "items"):
+        return values
+    plain = {name: _plain(f"{argument}[{name!r}]", v, grid) for name, v in values.items()}
+    # Those of an earlier lazy fit share their tasks, so they are computed together.
+    return require("dask", "dask").compute(plain)[0] if any(map(is_lazy, plain.values())) else plain
+
+
+def _names(model: Model) -> list[str]:
+    """Return the names of what `_columns` returns."""
+    with np.errstate(all="ignore"):
+        derived = model._derived(np.ones((1, len(model.parameter_names))))
+    estimates = dict.fromkeys([*model.parameter_names, *derived])
+    return [*(name + end for name in estimates for end in ("", "_error")), *GOODNESS, "status"]
+
+
+def _columns(fits: BatchResult) -> list[NDArray[Any]]:
+    estimates = {name: (fits.values[name], fits.errors[name]) for name in fits.values}
+    columns = [column for pair in (estimates | fits.derived).values() for column in pair]
+    return [*columns, *(getattr(fits, name) for name in GOODNESS), fits._shaped(fits._out.status)]
+
+
+def _tabulate(fits: BatchResult) -> FloatArray:
+    return np.stack(_columns(fits), axis=-1)
+
+
+def _lazy_columns(request: Request, arrays: tuple[Any, Any, Any], count: int) -> list[Any]:
+    stack = Stack(*arrays, request.problem.model._is_complex)
+    if not (is_lazy(stack.x) or is_lazy(stack.sigma)):
+        check_all(stack, threads=1, progress=False)
+    table = fit_lazily(request, stack, _tabulate, count)
+    return [table[..., k] for k in range(count)]
+
+
+def _status_names(codes: NDArray[Any]) -> NDArray[np.str_]:
+    return np.array(STATUS_NAMES)[codes.astype(np.intp)]
+
+
+def _finished(columns: dict[str, Any]) -> dict[str, Any]:
+    """Return the columns with counts as integers and the status in words."""
+    codes, text = columns["status"], np.array(STATUS_NAMES).dtype
+    status = codes.map_blocks(_status_names, dtype=text) if is_lazy(codes) else _status_names(codes)
+    counts = {name: columns[name].astype(np.intc) for name in ("dof", "iterations")}
+    return columns | counts | {"status": status, "success": codes == CONVERGED}
+
+
+def _refuse_clash(names: list[str], grid: Any) -> None:
+    for name in names:
+        if name in grid.coords or name in grid.dims or names.count(name) > 1:
+            raise ValueError(
+                f"the result needs the name {name!r}, which a coordinate, dimension or parameter "
+                "already has: rename that"
+            )
+
+
+def _attributes(request: Request) -> dict[str, str]:
+    """Return the record of the fit as text, which netCDF and Zarr can hold."""
+    problem, known, notes = request
+    record = describe(problem)
+    if known.ndim == 1:
+        pairs = zip(record["parameters"], known.tolist(), strict=True)
+        record["start"] = {name: value for name, value in pairs if np.isfinite(value)}
+    attributes = {"model": repr(problem.model), "settings": json.dumps(record)}
+    if notes:
+        attributes["warnings"] = "\n".join(notes)
+    return attributes | {"spectrakern_version": __version__}
