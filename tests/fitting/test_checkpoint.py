@@ -108,12 +108,17 @@ def test_other_data_or_settings_are_refused(run, tmp_path, change, named):
     assert contents(tmp_path) == before
 
 
-def test_another_release_or_a_changed_function_is_refused(run, monkeypatch):
-    run()
-    evaluate = _checkpoint.evaluate
-    monkeypatch.setattr(_checkpoint, "evaluate", lambda *a: 1.0001 * evaluate(*a))
+def test_a_changed_function_of_the_same_name_is_refused(run):
+    def power(exponent):
+        return sk.CustomModel(lambda x, p: p[0] * x**exponent, ["size"])
+
+    assert_same(run(power(1), start={"size": 1}), run(power(1), start={"size": 1}))
     with pytest.raises(ValueError, match="differs in: model"):
-        run()
+        run(power(1.001), start={"size": 1})
+
+
+def test_another_release_is_refused(run, monkeypatch):
+    run()
     monkeypatch.setattr(_checkpoint, "__version__", "99")
     with pytest.raises(ValueError, match="differs in: spectrakern version"):
         run()

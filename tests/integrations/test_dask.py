@@ -49,6 +49,13 @@ def test_a_cluster_gives_the_numbers_of_one_process(client, start):
     xr.testing.assert_identical(fits, sk.fit_xarray(MODEL, data, start=start))
 
 
+def test_a_function_of_the_user_reaches_the_workers(client):
+    model = sk.CustomModel(lambda x, p: p[0] + p[1] * x, ["offset", "slope"])
+    data = labelled(series(6))
+    fits = sk.fit_xarray(model, data.chunk(time=4), start={"*": 1}).compute(scheduler=client)
+    np.testing.assert_allclose(fits.slope, np.polyfit(X, data.values.T, 1)[0], rtol=1e-5)
+
+
 @posix
 def test_a_lazy_fit_outlives_a_worker(client, tmp_path):
     def load(block, block_id=None):

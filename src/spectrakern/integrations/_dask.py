@@ -49,7 +49,8 @@ def fit_lazily(request: Request, stack: Stack, tabulate: Tabulate, columns: int)
     places = sample_places(stack.count, request.complete)
     picked = np.unravel_index(places, stack.shape)
     sample = [a.vindex[(*picked, slice(None))] if is_lazy(a) else a for a in (x, y, sigma)]
-    fitter = dask.delayed(_prepare)(request.problem, request.complete, part(known, places), *sample)
+    task = partial(_prepare, request.problem, request.complete, part(known, places))
+    fitter = dask.delayed(task)(*sample)
     if not request.complete:
         # Left to itself, a scheduler would load every block while one task finds the pilots.
         x, y, sigma = (graphs.bind(a, fitter) if is_lazy(a) else a for a in (x, y, sigma))
