@@ -120,6 +120,17 @@ cdef inline void orthogonalise(
             add_multiple(rows[i], -u[j * width + i], rows[j], 0, n)
 
 
+cdef inline void set_right_side(
+    double *u, const double *d, Py_ssize_t m, Py_ssize_t width, double *right,
+) noexcept nogil:
+    """Give a factorisation another right-hand side, which is overwritten."""
+    cdef Py_ssize_t j, i
+    for j in range(m):
+        for i in range(j + 1, m):
+            right[i] -= u[j * width + i] * right[j]
+        u[j * width + m] = right[j] / d[j] if d[j] > 0 else 0.0
+
+
 cdef inline void back_substitute(
     const double *u, Py_ssize_t column, Py_ssize_t width, double *out,
 ) noexcept nogil:

@@ -176,8 +176,8 @@ cdef inline void window_pole(
     cdef cvec weight
     cdef Py_ssize_t j
     if s.voigt:
-        # ∂/∂(σ²) divides by σ. This floor moves the value by 1e-11 at most.
-        floor = 1e-11 * (band.gamma * band.gamma + pulse_variance)
+        # ∂/∂(σ²) divides by σ. This floor moves the value by 1e-14 at most.
+        floor = 1e-14 * (band.gamma * band.gamma + pulse_variance)
         inner = choose_rule(&s.intensity_window, fmax(band.variance, floor), band.gamma)
         if pulse_variance > 0:
             outer = choose_rule(of_pulse, pulse_variance, band.gamma)

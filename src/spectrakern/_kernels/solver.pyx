@@ -11,6 +11,7 @@ from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, Model, copy_padded
 from spectrakern._kernels.covariance cimport (
     flag_followers, flag_variables, invert_normal, store_covariance,
 )
+from spectrakern._kernels.curvature cimport bend_step
 from spectrakern._kernels.problem cimport (
     ABORTED, CONVERGED, HELD, MAX_ITERATIONS, NO_DATA, NO_SIGNAL, NOT_FINITE, STALLED,
     UNDETERMINED, Constraints, Options, Results, Scans, Status, solver_function,
@@ -21,6 +22,9 @@ from spectrakern._kernels.steps cimport (
 from spectrakern._kernels.workspace cimport (
     Workspace, allocate, evaluate, expand, flat_chi2, linearise, load_scan,
 )
+
+cdef enum:
+    CRAWLING = 20  # steps after which a fit is taken to be in a curved valley
 
 
 cdef inline bint must_stop(const Workspace *w, const Options *options) noexcept nogil:
@@ -99,6 +103,8 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
                     break
         if steps[0] >= options.max_iterations:
             return MAX_ITERATIONS
+        if steps[0] >= CRAWLING and not step.bounded:
+            bend_step(w)
         fall = try_step(w, step, 1.0, 1e-4 * step.gain) if step.gain > 0 else -1
         failed = fall < 0
         if failed:
@@ -107,8 +113,8 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
                 return judge_standstill(w, options)
             continue
         steps[0] += 1
-        if fall <= negligible and fall < 0.25 * step.gain and not step.bounded:
-            if judge_standstill(w, options) == CONVERGED:
+        if fall <= negligible and step.gain <= 10 * negligible and fall < 0.25 * step.gain:
+            if not step.bounded and judge_standstill(w, options) == CONVERGED:
                 return CONVERGED
         # Nielsen's rule, but quicker to let go when the linear model predicts well.
         ratio = 2 * fall / step.gain - 1

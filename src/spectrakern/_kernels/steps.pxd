@@ -7,7 +7,7 @@ from libc.math cimport sqrt
 
 from spectrakern._kernels.linalg cimport back_substitute, cholesky, orthogonalise
 from spectrakern._kernels.simd cimport LANES, load, store
-from spectrakern._kernels.workspace cimport Workspace, evaluate, reduce_rows
+from spectrakern._kernels.workspace cimport Workspace, refresh_rows
 
 
 cdef struct Step:
@@ -64,9 +64,7 @@ cdef inline void triangulate(Workspace *w) noexcept nogil:
     """Compress the Jacobian and residual at the current position to the R of their QR."""
     cdef Py_ssize_t i, j
     cdef double *column
-    if not w.rows_current:
-        evaluate(w, w.position)
-        reduce_rows(w)
+    refresh_rows(w)
     orthogonalise(w.rows, w.m, w.length, w.factor, w.pivots, w.width, 1e-30)
     w.rows_current, w.has_triangle = False, True
     for j in range(w.m + 1):

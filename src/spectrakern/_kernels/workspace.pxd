@@ -33,6 +33,7 @@ cdef struct Workspace:
     double *params
     double *kernel_params
     double *residual
+    double *probe  # a second residual
     double *jacobian
     double **rows  # m rows of the Jacobian by the variables, then the residual
     bint rows_current  # whether they belong to `position`
@@ -77,6 +78,7 @@ cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     w.weights = take(base, &used, w.stride)
     w.residual = take(base, &used, w.stride)
     w.jacobian = take(base, &used, p * w.stride)
+    w.probe = take(base, &used, w.stride)
     w.params = take(base, &used, p)
     w.kernel_params = take(base, &used, p)
     w.rows = <double **>take(base, &used, w.width)
@@ -196,23 +198,31 @@ cdef inline void expand(Workspace *w, const double *variables) noexcept nogil:
         w.kernel_params[i] = value * value if c.squared[i] else value
 
 
-cdef inline double evaluate(Workspace *w, const double *variables) noexcept nogil:
-    """Run the kernel and form the weighted residual. Return χ², or infinity."""
+cdef inline bint fill_residual(
+    Workspace *w, const double *variables, double *residual, double *jacobian,
+) noexcept nogil:
+    """Run the kernel and form the weighted residual. Return False if the kernel fails."""
     cdef Py_ssize_t i
-    cdef double *residual = w.residual
     cdef const double *y = w.y
     expand(w, variables)
-    w.rows_current = False
     cdef int code = w.model.function(
-        w.n, w.stride, w.x, w.kernel_params, residual, w.jacobian, w.model.data
+        w.n, w.stride, w.x, w.kernel_params, residual, jacobian, w.model.data
     )
     if code != KERNEL_OK:
         w.abort_code = min(code, w.abort_code)
-        return INFINITY
+        return False
     for i in range(w.length // LANES):
         store(residual + i * LANES, load(y + i * LANES) - load(residual + i * LANES))
     weigh(w, residual)
-    cdef double chi2 = dot(residual, residual, w.length)
+    return True
+
+
+cdef inline double evaluate(Workspace *w, const double *variables) noexcept nogil:
+    """Fill the residual and the kernel's Jacobian. Return χ², or infinity."""
+    w.rows_current = False
+    if not fill_residual(w, variables, w.residual, w.jacobian):
+        return INFINITY
+    cdef double chi2 = dot(w.residual, w.residual, w.length)
     return chi2 if isfinite(chi2) else INFINITY
 
 
@@ -249,6 +259,14 @@ cdef inline void reduce_rows(Workspace *w) noexcept nogil:
             add_multiple(w.rows[j], slope, w.jacobian + i * w.stride, 0, w.n)
     for j in range(w.m):
         weigh(w, w.rows[j])
+
+
+cdef inline void refresh_rows(Workspace *w) noexcept nogil:
+    """Make the rows those of `position` again, if a failed step or a QR has overwritten them."""
+    if not w.rows_current:
+        evaluate(w, w.position)
+        reduce_rows(w)
+        w.rows_current = True
 
 
 cdef inline bint linearise(Workspace *w) noexcept nogil:

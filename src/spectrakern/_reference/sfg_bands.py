@@ -101,7 +101,7 @@ def _window_pole(
 ) -> Pole:
     outer = np.zeros(1, complex), np.ones(1, complex)
     if s.voigt:
-        variance = max(band.variance, 1e-11 * (band.gamma**2 + pulse_variance))
+        variance = max(band.variance, 1e-14 * (band.gamma**2 + pulse_variance))
         nodes, weights = _rule(INTENSITY_WINDOW, variance, band.gamma)
         if pulse_variance > 0:
             outer = _rule(s.pulse_window, pulse_variance, band.gamma)

@@ -1,4 +1,7 @@
-"""Levenberg–Marquardt and Gauss–Newton, by the compiled solver's rules, on a `System`."""
+"""Levenberg–Marquardt and Gauss–Newton, by the compiled solver's rules, on a `System`.
+
+It takes straight steps only, so it needs more of them to follow a curved valley.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -114,8 +117,8 @@ class Descent:
                     return self.judge_standstill()
                 continue
             fall = before - self.system.chi2
-            crawling = fall <= negligible and fall < 0.25 * step.gain and not step.bounded
-            if crawling and self.judge_standstill() == CONVERGED:
+            crawling = fall < min(negligible, 0.25 * step.gain) and step.gain <= 10 * negligible
+            if crawling and not step.bounded and self.judge_standstill() == CONVERGED:
                 return CONVERGED
             ratio = min(2 * fall / step.gain - 1, 1.0)
             damping, growth = max(damping * max(0.1, 1 - ratio**3), 1e-40), 2

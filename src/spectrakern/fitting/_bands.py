@@ -131,7 +131,7 @@ class BandModel(Model):
         return self._assigned(values, costs)
 
     def _assigned(self, values: FloatArray, costs: FloatArray) -> FloatArray:
-        """Reorder by `costs` (places, bands). A place whose row is not finite takes what is left."""
+        """Reorder by `costs` (places, bands). A place with no finite costs takes what is left."""
         wanted = np.isfinite(costs).all(axis=1)
         if not wanted.any():
             return values

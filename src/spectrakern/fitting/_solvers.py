@@ -11,7 +11,7 @@ from .._typing import Backend
 class Solver:
     """What the two solvers have in common."""
 
-    max_iterations: int = 1000
+    max_iterations: int = 3000
     tolerance: float = 1e-10
     backend: Backend = "compiled"
 
@@ -32,7 +32,7 @@ class LevenbergMarquardt(Solver):
 
     Parameters
     ----------
-    max_iterations : int, default 1000
+    max_iterations : int, default 3000
         The most steps that one fit may take.
     tolerance : float, default 1e-10
         A fit has converged when the undamped step would lower χ² by less than this share of it.
