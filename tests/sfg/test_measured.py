@@ -1,0 +1,42 @@
+"""Measured spectra against the least known sums of squares."""
+
+import pytest
+
+import spectrakern as sk
+
+# The author's (amplitude / 1e-20, centre, half width).
+WATER = [
+    (-1.49, 1665.2, 45.4),
+    (1.33, 3209.5, 51.1),
+    (0.54, 3298.3, 45),
+    (31.9, 3445, 188),
+    (-10.5, 3558, 98),
+    (-2.8, 3665, 50.6),
+    (-2.42, 3700.5, 14.03),
+]
+
+
+def test_water_from_its_authors_bands(measured):
+    trace = sk.read(measured / "sfg" / "water_ssp.csv", y=3)
+    start = {"nr_real": -6.51e-22, "nr_imag": 0.0}
+    for k, (amplitude, center, gamma) in enumerate(WATER, 1):
+        start |= {f"amplitude_{k}": amplitude * 1e-20, f"center_{k}": center, f"gamma_{k}": gamma}
+    fit = sk.SFGModel(7).fit(trace.x, trace.y, start)
+    assert fit.success and fit.chi2 < 1.0075e-83
+
+
+@pytest.mark.parametrize("start", [None, {"center_1": 2835, "center_2": 2940, "center_3": 3150}])
+def test_ice(measured, start):
+    trace = sk.read(measured / "sfg" / "ice.csv").crop(2750, 3400)
+    fit = sk.SFGModel(3).fit(trace.x, trace.y, start)
+    assert fit.success and fit.chi2 == pytest.approx(1.3204e-4, rel=1e-4)
+    assert [fit.values[f"center_{k}"] for k in "123"] == pytest.approx(
+        [2830.5, 2949.3, 3168.9], abs=0.1
+    )
+
+
+@pytest.mark.parametrize(("scan", "least"), [(10, 0.85), (20, 0.59)])
+def test_single_scans_of_the_series_unaided(measured, scan, least):
+    trace = sk.read(measured / "sfg" / "series.csv")
+    fit = sk.SFGModel(4).fit(trace.x, trace.y[scan])
+    assert fit.success and fit.chi2 < 1.01 * least
