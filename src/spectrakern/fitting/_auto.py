@@ -11,7 +11,7 @@ from .._checks import integer, positive
 from .._reference.problem import NO_SIGNAL
 from ._engine import evaluate
 from ._fit import find, finish
-from ._request import pose, single
+from ._request import confined, pose, single
 from ._result import FitResult, SearchStep
 from ._scan import Scan
 from ._search import BandSearch, resized
@@ -32,6 +32,7 @@ def fit_auto(
         tolerance = positive("tolerance", tolerance)
     largest = model._with_bands(max(most, 2))
     request, tidy = single(pose(largest, **keywords)), scan.tidied()
+    request = confined(request, [tidy.x])
     _refuse_single_bands(largest, keywords)
     smallest = resized(request, model._with_bands(1))
     if not (_has_room(smallest, tidy) and np.isfinite(tidy.y).all()):

@@ -65,7 +65,13 @@ class BandModel(Model):
         scan = check_scan(x, y, sigma, model._is_complex)
         model._check_data(scan.x, scan.y)
         keywords = {"fixed": fixed, "free": free, "bounds": bounds, "tie": tie, "solver": solver}
-        return fit_auto(model, scan, max_bands, tolerance, keywords)
+        return model._fit_auto(scan, max_bands, tolerance, keywords)
+
+    def _fit_auto(
+        self, scan: Scan, max_bands: int | None, tolerance: float | None, keywords: dict[str, Any]
+    ) -> FitResult:
+        """Search a checked scan. A technique may add to this."""
+        return fit_auto(self, scan, max_bands, tolerance, keywords)
 
     @abc.abstractmethod
     def _search(self, request: Request, scan: Scan) -> BandSearch: ...

@@ -12,7 +12,7 @@ from ._checkpoint import Checkpoint
 from ._engine import Flag
 from ._fitter import Fitter, prepare, sample_places
 from ._pool import Show, progress_bar, run_chunks
-from ._request import Request
+from ._request import Request, confined
 from ._stack import Stack, cut, part
 
 # A chunk that is written to disk or sent away is this much larger than one that stays in memory,
@@ -79,6 +79,8 @@ def fit_batch(
         threads = 1 if problem.model._holds_gil else default_threads()
     threads = integer("threads", threads)
     stack = Stack(x, y, sigma, problem.model._is_complex)
+    request = confined(request, stack.axes())
+    problem = request.problem
     known = stack.per_scan(request.known)
     out = Outcome.empty(stack.count, known.shape[1])
     left, keep = [slice(0, stack.count)], lambda chunk: None

@@ -77,6 +77,16 @@ class Constraints:
         keywords["free"] = [self.table.names[i] for i in self.freed - fixed]
         return Constraints(self.table, fixed, **keywords)
 
+    def narrowed(self, limits: Mapping[int, tuple[float, float]]) -> "Constraints":
+        """Return the same constraints with these bounds on the sides that have none given."""
+        keywords = self.keywords()
+        for i, limit in limits.items():
+            given = self.given_bounds.get(i, (-math.inf, math.inf))
+            low, high = (g if math.isfinite(g) else s for g, s in zip(given, limit, strict=True))
+            if max(low, self.lower[i]) < min(high, self.upper[i]):
+                keywords["bounds"][self.table.names[i]] = low, high
+        return Constraints(self.table, self.fixed, **keywords)
+
     @cached_property
     def plan(self) -> Plan:
         return Plan(*self.variables)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._reference.problem import NEEDS_START, NO_DATA, NO_SIGNAL, NOT_FINITE, Outcome
-from ._request import Request
+from ._request import Request, confined
 from ._result import FitResult
 from ._scan import Scan
 
@@ -32,6 +32,7 @@ def finish(request: Request, scan: Scan, found: Outcome) -> FitResult:
 
 def fit_scan(request: Request, scan: Scan) -> FitResult:
     if not request.complete:
+        request = confined(request, [scan.tidied().x])
         return finish(request, scan, find(request, scan))
     problem = request.problem
     out = problem.standardise(problem.solve_scan(scan, request.known[None], errors=True))

@@ -14,7 +14,7 @@ from ._global_solve import Member, solve_jointly
 from ._global_start import with_starts
 from ._model import Model
 from ._parameters import ParameterTable
-from ._request import pose, single
+from ._request import confined, pose, single
 from ._result import FitResult
 from ._scaled import ScaledModel
 from ._scan import check_scan
@@ -79,6 +79,8 @@ def fit_global(
         raise ValueError("only some datasets have sigma: give it for all of them, or for none")
     names = _shared_names(members, shared, scale)
     members = _share_values(members, names)
+    axes = [member.scan.x for member in members]
+    members = [Member(confined(request, axes), scan) for request, scan in members]
     members = with_starts(members, names)
     outcomes = solve_jointly(members, names)
     _standardise(members, outcomes, names)

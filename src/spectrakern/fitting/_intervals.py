@@ -51,16 +51,20 @@ def confidence_band(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     points, out, factor = check_axis(x)[None], fit._out, _quantile(fit, level)
     curve = evaluate(fit.model, points, out.values)[0]
-    rows = _jacobian(fit, points)
-    covariance = finite_covariance(out)[0]
-    if (out.flags == UNDETERMINED).any() and not np.isnan(fit.chi2):
-        covariance = _pseudo_covariance(fit)
+    rows, covariance = _jacobian(fit, points), curve_covariance(fit)
 
     def spread(part: FloatArray) -> FloatArray:
         return factor * np.sqrt(abs(((covariance @ part) * part).sum(axis=0)))
 
     half = spread(rows.real) + 1j * spread(rows.imag) if np.iscomplexobj(rows) else spread(rows)
     return curve - half, curve + half
+
+
+def curve_covariance(fit: FitResult) -> FloatArray:
+    """Return a finite covariance (p, p), to carry over to a curve that the data determines."""
+    if (fit._out.flags == UNDETERMINED).any() and not np.isnan(fit.chi2):
+        return _pseudo_covariance(fit)
+    return finite_covariance(fit._out)[0]
 
 
 def _pseudo_covariance(fit: FitResult) -> FloatArray:

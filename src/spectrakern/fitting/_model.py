@@ -247,6 +247,10 @@ class Model(abc.ABC):
     def _check_data(self, x: FloatArray, y: NDArray[Any]) -> None:  # noqa: B027
         """Refuse one scan, or a sample of a batch, that this model cannot describe."""
 
+    def _search_limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
+        """Return bounds, by kind, for parameters without a start, given each x (..., n)."""
+        return {}
+
     def _find(self, request: Request, scan: Scan) -> Outcome:
         """Fit a tidied scan from an incomplete start. Return one row, without errors."""
         missing = np.array(self.parameter_names)[np.isnan(request.known)]

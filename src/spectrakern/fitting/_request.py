@@ -69,6 +69,19 @@ def pose(
     return Request(Problem(model, constraints, check_solver(solver)), known, notes)
 
 
+def confined(request: Request, axes: Iterable[FloatArray]) -> Request:
+    """Keep the parameters that have no start within the model's limits for data on `axes`."""
+    if request.complete or not (limits := request.problem.model._search_limits(axes)):
+        return request
+    old, known = request.problem.constraints, request.known
+    unknown: Any = np.isnan(known).reshape(-1, known.shape[-1]).all(axis=0)
+    for i, (_, factor, offset) in old.ties.items():
+        unknown[i] &= factor == 1 and offset == 0
+    kinds = old.table.kinds
+    new = old.narrowed({i: limits[k] for i, k in enumerate(kinds) if unknown[i] and k in limits})
+    return request._replace(problem=request.problem._replace(constraints=new))
+
+
 def _read_start(table: ParameterTable, start: Any) -> dict[int, Any]:
     if start is None or hasattr(start, "items"):
         return table.by_index("start", start)

@@ -60,6 +60,9 @@ class ScaledModel(Model):
         inner = self.model._within(variables)
         return self if inner is self.model else type(self)(inner)
 
+    def _search_limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
+        return self.model._search_limits(axes)
+
     def _find(self, request: Request, scan: Scan) -> Outcome:
         problem, known, _ = request
         values, scale, missed = known[:-1], known[-1], False

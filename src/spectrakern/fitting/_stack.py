@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,11 @@ class Stack:
             return x, y, None
         sigma = check_sigma(real_array("sigma", self._sigma.read(first, stop)), y, first)
         return x, y, np.ascontiguousarray(sigma)
+
+    def axes(self) -> Iterator[FloatArray]:
+        """Yield the shared x, or that of every scan, a chunk at a time."""
+        for chunk in self.chunks()[: None if len(self.x.shape) > 1 else 1]:
+            yield self._axis(chunk.start, chunk.stop)
 
     def _axis(self, first: int, stop: int) -> FloatArray:
         x = real_array("x", self._x.read(first, stop))

@@ -17,7 +17,7 @@ from ..fitting._batch import check_all, fit_batch
 from ..fitting._constraints import Bounds, Ties
 from ..fitting._diagnosis import STATUS_NAMES
 from ..fitting._record import describe
-from ..fitting._request import Request, pose
+from ..fitting._request import Request, confined, pose
 from ..fitting._solvers import Solver
 from ..fitting._stack import Stack
 from ._dask import fit_lazily, is_lazy
@@ -84,7 +84,8 @@ def fit_xarray(
     if is_lazy(data.variable) and data.size:
         if checkpoint is not None:
             raise ValueError("checkpoint cannot serve a lazy result: use fit_batch on the array")
-        columns = _lazy_columns(request, arrays, len(names))
+        axes = [arrays[0]] if isinstance(arrays[0], np.ndarray) else []
+        columns = _lazy_columns(confined(request, axes), arrays, len(names))
     else:
         columns = _columns(fit_batch(request, *arrays, threads, progress, checkpoint))
     variables = {
