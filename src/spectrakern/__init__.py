@@ -1,6 +1,6 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
-from . import fourier, nmr, special
+from . import fourier, integrations, nmr, special
 from ._trace import Trace
 from ._version import __version__
 from .fitting import (
@@ -13,7 +13,7 @@ from .fitting import (
     LevenbergMarquardt,
     fit_global,
 )
-from .integrations._xarray import fit_xarray
+from .integrations import fit_xarray
 from .interferogram import FourierSolver, HilbertSchmidtSolver
 from .io import load, read
 from .sfg import SFGModel
@@ -34,6 +34,7 @@ __all__ = [
     "fit_global",
     "fit_xarray",
     "fourier",
+    "integrations",
     "load",
     "nmr",
     "read",

@@ -295,6 +295,12 @@ class Model(abc.ABC):
         return cls(**arguments)
 
 
+def check_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a spectrakern model, such as SFGModel(2), not {model!r}")
+    return model
+
+
 def restore_model(saved: dict[str, Any]) -> Model:
     if saved["class"] not in MODELS:
         raise ValueError(f"this spectrakern has no model {saved['class']!r}: upgrade it")
