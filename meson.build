@@ -8,10 +8,34 @@ project(
 
 py = import('python').find_installation(pure: false)
 
+# A checkout that has been run from holds byte code, which must stay out of the wheel.
+caches = run_command(
+  py, '-c',
+  'import glob; print(*(d + "__pycache__" for d in ["", *glob.glob("**/", root_dir="src/spectrakern", recursive=True)]))',
+  check: true,
+).stdout().split()
+
 install_subdir(
   'src/spectrakern',
   install_dir: py.get_install_dir(),
-  exclude_directories: ['_kernels'],
+  exclude_directories: ['_kernels'] + caches,
+  exclude_files: ['cython_api.pyx'],
   install_tag: 'python-runtime',
 )
 subdir('src/spectrakern/_kernels')
+
+# The public Cython interface, built as the portable kernels are. Its .pxd is installed above.
+py.extension_module(
+  'cython_api',
+  custom_target(
+    input: 'src/spectrakern/cython_api.pyx',
+    output: 'cython_api.c',
+    depfile: 'cython_api.c.dep',
+    command: translate,
+  ),
+  c_args: c_args,
+  include_directories: 'src/spectrakern/_kernels',
+  dependencies: libm,
+  install: true,
+  subdir: 'spectrakern',
+)

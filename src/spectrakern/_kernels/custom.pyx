@@ -4,13 +4,10 @@
 supplies by central differences the Jacobian that it lacks.
 """
 
-from libc.math cimport isfinite
 from libc.string cimport memcpy
 
-from spectrakern._kernels.contract cimport KERNEL_OK, KERNEL_UNDEFINED, Model, kernel_function
-from spectrakern._kernels.differences cimport (
-    INTERRUPTED, RAISED, Guarded, Point, call, differentiate,
-)
+from spectrakern._kernels.contract cimport KERNEL_OK, Model, kernel_function
+from spectrakern._kernels.differences cimport INTERRUPTED, RAISED, Guarded, guarded_kernel
 
 import numpy as np
 
@@ -87,21 +84,5 @@ cdef class Guard:
 
     def addresses(self):
         """Return those of the kernel and of its data."""
-        cdef kernel_function function = evaluate
+        cdef kernel_function function = guarded_kernel
         return <size_t>function, <size_t>&self.guarded
-
-
-cdef int evaluate(
-    Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
-    double *values, double *jacobian, void *data,
-) noexcept nogil:
-    cdef const Guarded *guarded = <const Guarded *>data
-    cdef Point at = Point(guarded, n, stride, x, values, NULL, NULL, NULL)
-    cdef Py_ssize_t k
-    for k in range(guarded.inner.n_params):
-        if not isfinite(params[k]):
-            return KERNEL_UNDEFINED
-    if guarded.has_jacobian or jacobian == NULL:
-        return call(&guarded.inner, n, stride, x, params, values, jacobian)
-    cdef int code = call(&guarded.inner, n, stride, x, params, values, NULL)
-    return differentiate(&at, params, jacobian) if code == KERNEL_OK else code

@@ -220,3 +220,19 @@ cdef inline int differentiate(Point *at, const double *params, double *jacobian)
             break
     free(memory)
     return code
+
+
+cdef inline int guarded_kernel(
+    Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
+    double *values, double *jacobian, void *data,
+) noexcept nogil:
+    cdef const Guarded *guarded = <const Guarded *>data
+    cdef Point at = Point(guarded, n, stride, x, values, NULL, NULL, NULL)
+    cdef Py_ssize_t k
+    for k in range(guarded.inner.n_params):
+        if not isfinite(params[k]):
+            return KERNEL_UNDEFINED
+    if guarded.has_jacobian or jacobian == NULL:
+        return call(&guarded.inner, n, stride, x, params, values, jacobian)
+    cdef int code = call(&guarded.inner, n, stride, x, params, values, NULL)
+    return differentiate(&at, params, jacobian) if code == KERNEL_OK else code

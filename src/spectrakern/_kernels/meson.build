@@ -33,17 +33,19 @@ endif
 c_args = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi')
 checks = get_option('boundscheck') ? 'True' : 'False'
 directives = f'boundscheck=@checks@,wraparound=False,cdivision=True,initializedcheck=False'
+translate = [
+  cython, '-3', '-M', '-X', directives,
+  '-I', meson.project_source_root() / 'src',
+  '@INPUT@', '-o', '@OUTPUT@',
+]
+libm = cc.find_library('m', required: false)
 
 foreach name : portable + vectorised
   source = custom_target(
     input: name + '.pyx',
     output: name + '.c',
     depfile: name + '.c.dep',
-    command: [
-      cython, '-3', '-M', '-X', directives,
-      '-I', meson.project_source_root() / 'src',
-      '@INPUT@', '-o', '@OUTPUT@',
-    ],
+    command: translate,
   )
   builds = {name: []}
   if name in vectorised
@@ -57,7 +59,7 @@ foreach name : portable + vectorised
       module,
       source,
       c_args: c_args + flags,
-      dependencies: cc.find_library('m', required: false),
+      dependencies: libm,
       install: true,
       subdir: 'spectrakern/_kernels',
     )

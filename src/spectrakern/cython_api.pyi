@@ -1,0 +1,1 @@
+# This module is for `cimport`: see cython_api.pxd.
