@@ -1,8 +1,9 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
-from . import fourier, integrations, nmr, special
+from . import fabry_perot, fourier, integrations, nmr, special
 from ._trace import Trace
 from ._version import __version__
+from .fabry_perot import FabryPerotModel
 from .fitting import (
     BatchResult,
     CustomModel,
@@ -22,6 +23,7 @@ __all__ = [
     "BatchResult",
     "CustomModel",
     "Dataset",
+    "FabryPerotModel",
     "FitResult",
     "FourierSolver",
     "GaussNewton",
@@ -31,6 +33,7 @@ __all__ = [
     "SFGModel",
     "Trace",
     "__version__",
+    "fabry_perot",
     "fit_global",
     "fit_xarray",
     "fourier",

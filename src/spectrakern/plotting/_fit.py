@@ -19,6 +19,11 @@ def smooth_axis(fit: FitResult) -> FloatArray:
     return np.linspace(fit.x.min(), fit.x.max(), min(max(4 * fit.x.size, 600), 6000))
 
 
+def component_color(k: int) -> str:
+    """Return a colour that is neither the fit's red nor the data's grey."""
+    return f"C{[0, 1, 2, 4, 5, 6, 8, 9][k % 8]}"
+
+
 def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
     """Draw the data, the fit with its 95% band, and the model's components."""
     parts = {"": np.real} if fit.y.dtype.kind != "c" else {"Re ": np.real, "Im ": np.imag}
@@ -37,8 +42,7 @@ def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
         components = fit.model._components(x, values)
         for k, (label, component) in enumerate(components.items()):
             label = label if len(components) <= MOST_LABELLED_BANDS else ""
-            color = f"C{[0, 1, 2, 4, 5, 6, 8, 9][k % 8]}"
-            axes.plot(x, component, "--", color=color, linewidth=1, label=label)
+            axes.plot(x, component, "--", color=component_color(k), linewidth=1, label=label)
     axes.set_ylabel(plain(fit.model._labels[1]))
     if legend:
         axes.legend(fontsize="small", frameon=False)

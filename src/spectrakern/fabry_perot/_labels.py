@@ -1,0 +1,179 @@
+"""Decide which of the lines that a search found is which, and fit them as the user asked.
+
+Any line can serve as line 1, with the phase and the other shifts measured from it. The strongest
+does, unless starts or constraints point to another.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._reference.problem import CONVERGED, MAX_ITERATIONS, NEEDS_START, STALLED, Outcome
+from .._typing import FloatArray
+from ..fitting._request import Request
+from ..fitting._scan import Scan
+from ..fitting._search import merit, ranked
+from ._lines import (
+    AMPLITUDE,
+    CURVATURE,
+    PHASE,
+    RATE,
+    SHIFT,
+    TURN,
+    amplitude_indices,
+    distances,
+    lines_of,
+    merged,
+    orders,
+    splits,
+    with_lines,
+    wrapped,
+)
+
+if TYPE_CHECKING:
+    from ._model import FabryPerotModel
+
+# Lines in another order than the usual one must lower χ² by this many noise variances.
+SIGNIFICANT = 9.0
+LEAST_ORDERS = 0.95
+
+
+def labellings(
+    values: FloatArray, targets: FloatArray, fsr: float, slack: FloatArray | float = 0.0
+) -> list[FloatArray]:
+    """Return the same curve with each line in turn as line 1, the closest to `targets` first.
+
+    `targets` holds the phase and then the shifts, each good to its `slack`, and is not finite
+    where any will do. Lines without a target follow in order of their shifts.
+    """
+    lines = lines_of(values)
+    if not (len(lines) and np.isfinite(values).all()):
+        return [values]
+    relative = wrapped(lines[:, SHIFT] - lines[:, None, SHIFT], fsr)
+    weakness = 1 - lines[:, AMPLITUDE] / (lines[:, AMPLITUDE].max() or 1.0)
+    periods, wanted = _periods(len(lines), fsr), np.isfinite(targets)
+    found, costs = [], []
+    for first, shifts in enumerate(relative):
+        rest = np.flatnonzero(np.arange(len(lines)) != first)
+        rest = rest[_assigned(shifts[rest], targets[1:], fsr)]
+        found.append(with_lines(values, lines[[first, *rest]], fsr))
+        misses = abs(wrapped(np.append(found[-1][PHASE], shifts[rest]) - targets, periods))
+        miss = (np.maximum(misses - slack, 0) / periods)[wanted].sum() * fsr
+        # Strength decides only where the positions hardly do.
+        costs.append(miss / (abs(relative).max() or fsr) + 0.2 * weakness[first])
+    return [found[k] for k in np.argsort(costs, kind="stable")]
+
+
+def _periods(count: int, fsr: float) -> FloatArray:
+    """Return the periods of the phase and of each shift."""
+    return np.array([TURN] + [fsr] * (count - 1))
+
+
+def _assigned(shifts: FloatArray, targets: FloatArray, fsr: float) -> NDArray[np.intp]:
+    """Return the order that brings `shifts` closest to `targets`."""
+    order, wanted = np.argsort(shifts, kind="stable"), np.isfinite(targets)
+    if order.size < 2 or not wanted.any():
+        return order
+    from scipy.optimize import linear_sum_assignment
+
+    misses = abs(wrapped(targets[wanted, None] - shifts, fsr)) / fsr
+    taken = linear_sum_assignment(misses**1.01)[1]
+    order[~wanted], order[wanted] = order[~np.isin(order, taken)], taken
+    return order
+
+
+def resplit(model: FabryPerotModel, values: FloatArray, k: int) -> FloatArray:
+    """Return starts that divide line `k` and its nearest neighbour anew."""
+    lines, fsr = lines_of(values), model.fsr
+    nearest = int(np.argmin(distances(lines, fsr)[k]))
+    tables = splits(merged(lines, k, fsr), nearest - (nearest > k), model._instrument_fwhm)
+    return np.array([with_lines(values, table, fsr) for table in tables])
+
+
+class Polisher:
+    """The fit of one request from the curves that a search found."""
+
+    def __init__(self, model: FabryPerotModel, request: Request, scan: Scan) -> None:
+        self.model, self.scan, self.problem, self.known = model, scan, *request[:2]
+        self.constraints = constraints = self.problem.constraints
+        self.held = np.where(constraints.variables.follows < 0, self.known, np.nan)
+        self.positions, self.periods = model._position_indices, _periods(model.lines, model.fsr)
+        known, low, high = map(model._positions, (self.known, constraints.lower, constraints.upper))
+        # A bound on one side leaves what remains of the usual range.
+        least = np.where(np.isinf(low) & (abs(high) < self.periods / 2), -self.periods / 2, low)
+        most = np.where(np.isinf(high) & (abs(low) < self.periods / 2), self.periods / 2, high)
+        self.targets = np.where(np.isnan(known), (least + most) / 2, known)
+        self.slack = np.where(np.isnan(known), (most - least) / 2, 0.0)
+        # The middle of the period in which each position is reported.
+        reach = np.minimum(self.periods, high - low) / 2
+        self.homes = np.where(np.isnan(known), np.clip(0.0, low + reach, high - reach), known)
+
+    def best(self, found: FloatArray) -> Outcome:
+        """Return the best fit, labelled as the request suggests."""
+        best = self._fitted(found)
+        constraints = self.constraints
+        constrained = constraints.fixed or constraints.given_ties or constraints.given_bounds
+        if constrained and self.model.lines > 1 and np.isfinite(best.chi2[0]):
+            weakest = int(np.argmin(lines_of(best.values[0])[:, AMPLITUDE]))
+            others = resplit(self.model, best.values[0], weakest)
+            again = self._fitted(np.vstack([best.values, others]))
+            best = again if np.isfinite(again.chi2[0]) else best
+        if np.isnan(self.known[RATE]) and not self._shows_period(best):
+            best.status[:] = NEEDS_START
+        return best
+
+    def _labellings(self, values: FloatArray) -> list[FloatArray]:
+        return labellings(values, self.targets, self.model.fsr, self.slack)
+
+    def _starts(self, found: FloatArray) -> FloatArray:
+        """Return each curve under each labelling that makes a difference, and with any starts."""
+        starts = []
+        for values in found:
+            first, *others = self._labellings(values)
+            starts += [first, *(v for v in others if not self._alike(v, first))]
+        anchored = self._anchored(np.array(starts))
+        complete = self.constraints.complete(self.held, anchored)
+        # The search has already used the starts of the scan's own parameters.
+        hinted = np.concatenate([self.known[:RATE], self.held[RATE:]])
+        if np.array_equal(hinted, self.held, equal_nan=True):
+            return complete
+        return np.vstack([complete, self.constraints.complete(hinted, anchored)])
+
+    def _alike(self, values: FloatArray, other: FloatArray) -> bool:
+        """Say whether two labellings are the same to the request."""
+        rest = np.isnan(self.known[self.positions]).all()
+        rest &= np.isnan(self.known[amplitude_indices(values)]).all()
+        both = np.array([values, other])
+        return bool(rest and self.constraints.admit(both, np.tile(self.held, (2, 1))).all())
+
+    def _anchored(self, values: FloatArray) -> FloatArray:
+        """Move line 1 to a held phase while the others stay, and each position to its own order."""
+        phase, shifts = self.positions[0], self.positions[1:]
+        if np.isfinite(self.held[phase]):
+            step = wrapped(values[:, phase, None] - self.held[phase], TURN)
+            values[:, shifts] += step * self.model.fsr / TURN
+        turns = np.ceil((values[:, self.positions] - self.homes) / self.periods - 0.5)
+        values[:, self.positions] -= turns * self.periods
+        return values
+
+    def _fitted(self, found: FloatArray) -> Outcome:
+        out = self.problem.solve_scan(self.scan, self._starts(found))
+        usual = self._anchored(np.array([self._labellings(values)[0] for values in out.values]))
+        is_usual = self.constraints.admit(usual, out.values)
+        out.values[is_usual] = usual[is_usual]
+        merits = merit(out) * np.where(is_usual, 1, 1 + SIGNIFICANT / self.scan.size)
+        return ranked(1, out.take([np.argmin(merits)]))
+
+    def _shows_period(self, best: Outcome) -> bool:
+        """Say whether the scan covers one order beyond doubt, or has failed for another reason."""
+        covered = orders(best.values[0], self.scan.x)
+        if best.status[0] not in (CONVERGED, MAX_ITERATIONS, STALLED) or covered > 2:
+            return True
+        covariance = self.problem.solve_scan(self.scan, best.values, errors=True).covariance[0]
+        ends, sweep = self.scan.x[[0, -1]], [RATE, CURVATURE]
+        slopes = np.diff([ends, ends**2]).ravel() / TURN
+        variance = slopes @ np.nan_to_num(covariance[np.ix_(sweep, sweep)], posinf=np.inf) @ slopes
+        return bool(covered - 3 * np.sqrt(abs(variance)) > LEAST_ORDERS)
