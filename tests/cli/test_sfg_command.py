@@ -48,7 +48,8 @@ def test_a_batch_keeps_its_names_as_text(run):
 def test_constraints_and_cases(run):
     _, (row,) = run(
         "one.txt --bands 3 --case B1a --gauss-fwhm 0.5 --fix nr_imag=0.1 --free background "
-        "--bound gamma_3=:7.5 --tie gamma_2=gamma_1,1,-1 --start center_1=2851 --solver gauss-newton"
+        "--bound gamma_3=:7.5 --tie gamma_2=gamma_1,1,-1 --start center_1=2851 "
+        "--solver gauss-newton"
     )
     assert (row["gauss_fwhm_3"], row["nr_imag"], row["gamma_3"]) == ("0.5", "0.1", "7.5")
     assert float(row["gamma_2"]) == float(row["gamma_1"]) - 1

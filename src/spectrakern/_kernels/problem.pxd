@@ -3,7 +3,8 @@
 from spectrakern._kernels.contract cimport Model
 
 cdef enum Status:
-    CONVERGED = 0       # the best step would lower χ² by less than tolerance × χ²
+    CONVERGED = 0       # the undamped step would lower χ² by less than tolerance × χ²; or the
+                        # gradient vanishes and steps no longer lower χ² measurably
     MAX_ITERATIONS = 1  # still improving when the iterations ran out
     STALLED = 2         # no step lowers χ², yet the gradient is not zero
     NO_DATA = 3         # fewer points than free parameters

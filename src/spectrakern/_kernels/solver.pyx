@@ -82,9 +82,37 @@ cdef inline double try_step(
     return fall
 
 
+cdef inline bint is_at_minimum(
+    Workspace *w, double negligible, double *damping, Step *step,
+) noexcept nogil:
+    """Check a negligible step: damping can hide a long, shallow valley.
+
+    Only the undamped step proves a minimum. If it does not, lower the damping until a step counts.
+    """
+    step[0] = propose(w, 0.0)
+    if step.gain <= negligible and not step.bounded:
+        return True
+    while True:
+        damping[0] *= 0.01
+        step[0] = propose(w, damping[0])
+        if step.gain > negligible or step.bounded or damping[0] < 1e-40:
+            return False
+
+
+cdef inline bint has_levelled_off(
+    const Workspace *w, const Options *options, int steps, double *milestone,
+) noexcept nogil:
+    """Whether the last hundred steps gained next to nothing, as at the far end of a valley."""
+    if steps % 100:
+        return False
+    cdef double fall = milestone[0] - w.chi2
+    milestone[0] = w.chi2
+    return fall < 0.1 * sqrt(options.tolerance) * w.chi2
+
+
 cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps) noexcept nogil:
-    cdef double damping = 1e-3, growth = 2, negligible, fall, ratio
-    cdef bint failed = False
+    cdef double damping = 1e-3, growth = 2, milestone = INFINITY, negligible, fall, ratio
+    cdef bint failed = False, idle
     cdef Step step
     while not must_stop(w, options):
         negligible = options.tolerance * w.chi2 + rounding_noise(w)
@@ -92,15 +120,8 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
         if 0 <= step.gain <= negligible and not step.bounded:
             if failed:
                 return judge_standstill(w, options)
-            # Damping can hide a long, shallow valley: only the undamped step proves a minimum.
-            step = propose(w, 0.0)
-            if step.gain <= negligible and not step.bounded:
+            if is_at_minimum(w, negligible, &damping, &step):
                 return CONVERGED
-            while True:
-                damping *= 0.01
-                step = propose(w, damping)
-                if step.gain > negligible or step.bounded or damping < 1e-40:
-                    break
         if steps[0] >= options.max_iterations:
             return MAX_ITERATIONS
         if steps[0] >= CRAWLING and not step.bounded:
@@ -113,8 +134,9 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
                 return judge_standstill(w, options)
             continue
         steps[0] += 1
-        if fall <= negligible and step.gain <= 10 * negligible and fall < 0.25 * step.gain:
-            if not step.bounded and judge_standstill(w, options) == CONVERGED:
+        idle = 4 * fall < step.gain <= 4 * negligible and not step.bounded
+        if idle or has_levelled_off(w, options, steps[0], &milestone):
+            if judge_standstill(w, options) == CONVERGED:
                 return CONVERGED
         # Nielsen's rule, but quicker to let go when the linear model predicts well.
         ratio = 2 * fall / step.gain - 1

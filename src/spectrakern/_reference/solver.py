@@ -42,7 +42,7 @@ class Descent:
 
     def __init__(self, system: System, options: Options, cancelled: Callable[[], bool]) -> None:
         self.system, self.options, self.cancelled = system, options, cancelled
-        self.steps = 0
+        self.steps, self.milestone = 0, math.inf
         self.crossed = np.zeros(system.size, bool)
 
     def run(self) -> int:
@@ -94,6 +94,12 @@ class Descent:
             STALLED if (s.gradient[moving] ** 2 > limit * s.diagonal[moving]).any() else CONVERGED
         )
 
+    def has_levelled_off(self) -> bool:
+        if self.steps % 100:
+            return False
+        fall, self.milestone = self.milestone - self.system.chi2, self.system.chi2
+        return fall < 0.1 * math.sqrt(self.options.tolerance) * self.system.chi2
+
     def levenberg_marquardt(self) -> int:
         damping, growth, failed = 1e-3, 2, False
         while not self.cancelled():
@@ -117,8 +123,8 @@ class Descent:
                     return self.judge_standstill()
                 continue
             fall = before - self.system.chi2
-            crawling = fall < min(negligible, 0.25 * step.gain) and step.gain <= 10 * negligible
-            if crawling and not step.bounded and self.judge_standstill() == CONVERGED:
+            idle = 4 * fall < step.gain <= 4 * negligible and not step.bounded
+            if (idle or self.has_levelled_off()) and self.judge_standstill() == CONVERGED:
                 return CONVERGED
             ratio = min(2 * fall / step.gain - 1, 1.0)
             damping, growth = max(damping * max(0.1, 1 - ratio**3), 1e-40), 2

@@ -1,0 +1,142 @@
+"""SFG against its peers. Unless a row says otherwise: 3 bands, 256 points, one thread."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sfg_peers import NumpyModel, by_lmfit, by_scipy, numba_fitter, optimistix_fitter, problem
+
+import spectrakern as sk
+from spectrakern import _kernels
+
+CASES = {"Aa": "SFG Lorentz", "B1a": "SFG Voigt"}
+
+
+def batch(model, x, scans, start, threads=1):
+    """Return our timed work, and the χ² that it reaches."""
+    fits = model.fit_batch(x, scans, start, threads=threads)
+    assert fits.success.all()
+    return (lambda: model.fit_batch(x, scans, start, threads=threads).errors, len(scans)), fits.chi2
+
+
+def loop(fit, scans, chi2, count):
+    """Return a peer's timed work on the first scans, once it has reached our χ² on them."""
+
+    def work():
+        return [fit(y) for y in scans[:count]]
+
+    assert_allclose(work(), chi2[:count], rtol=1e-6)
+    return work, count
+
+
+@pytest.mark.parametrize("method", ["evaluate", "jacobian"])
+@pytest.mark.parametrize("case", [*CASES, "Ab2", "B1b2"])
+def test_kernel(compare, case, method):
+    model, x, _, start = problem(case, scans=1)
+    sets = np.tile(model._table.pack(start), (32, 1))
+    ours, twin = (getattr(m, method) for m in (model, replace(model, backend="numpy")))
+    assert_allclose(ours(x, sets), twin(x, sets), atol=1e-10)
+    peers = {"NumPy reference": (lambda: twin(x, sets), 32)}
+    if case in CASES:
+        peer, p = NumpyModel(x, case), np.array([*start.values()])
+        function = peer.values if method == "evaluate" else peer.jacobian
+        moved = p * (1 + 1e-12 * np.arange(32)[:, None])
+        peers["hand-written NumPy"] = (lambda: [function(q) for q in moved], 32)
+    work = f"{CASES.get(case, f'SFG {case}')}: {'values' if method == 'evaluate' else 'Jacobian'}"
+    compare(work, (lambda: ours(x, sets), 32), peers, rounds=30)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_fit(compare, case):
+    model, x, scans, start = problem(case)
+    (ours, chi2), twin = batch(model, x, scans, start), replace(model, backend="numpy")
+    peers = {
+        "NumPy reference": loop(lambda y: twin.fit(x, y, start).chi2, scans, chi2, 10),
+        "SciPy": loop(lambda y: by_scipy(x, y, start, case), scans, chi2, 50),
+        "lmfit": loop(lambda y: by_lmfit(x, y, start, case), scans, chi2, 10),
+    }
+    if case == "Aa":
+        compiled, vmapped = numba_fitter(), optimistix_fitter(x, start)
+        peers["Numba + MINPACK"] = loop(lambda y: compiled(x, y, start), scans, chi2, 100)
+        assert_allclose(vmapped(scans[:100]), chi2[:100], rtol=1e-6)
+        peers["optimistix, vmap"] = (lambda: vmapped(scans[:100]), 100)
+    compare(f"{CASES[case]}: fit", ours, peers, rounds=9)
+
+
+@pytest.mark.parametrize("case", ["Ab1", "Ab2", "B2a", "B1b2", "B2b2"])
+def test_fit_of_the_other_cases(compare, case):
+    model, x, scans, start = problem(case, scans=500)
+    (ours, chi2), twin = batch(model, x, scans, start), replace(model, backend="numpy")
+    peer = loop(lambda y: twin.fit(x, y, start).chi2, scans, chi2, 5)
+    compare(f"SFG {case}: fit", ours, {"NumPy reference": peer})
+
+
+def test_one_call(compare):
+    model, x, scans, start = problem(scans=100)
+    chi2 = model.fit_batch(x, scans, start).chi2
+    ours = (lambda: [model.fit(x, y, start).errors for y in scans], 100)
+    peer = loop(lambda y: by_scipy(x, y, start), scans, chi2, 100)
+    compare("SFG Lorentz: one `fit` call", ours, {"SciPy": peer}, rounds=9)
+
+
+@pytest.mark.parametrize("method", ["evaluate", "jacobian"])
+@pytest.mark.parametrize("case", ["B1b1", "B1b2"])
+def test_window(compare, case, method):
+    model, x, _, start = problem(case, scans=1, integration="window")
+    ours, twin = (getattr(m, method) for m in (model, replace(model, backend="numpy")))
+    assert_allclose(ours(x, start), twin(x, start), atol=1e-11)
+    work = f"SFG {case}, window double integral: {'values' if method == 'evaluate' else 'Jacobian'}"
+    compare(work, lambda: ours(x, start), {"NumPy reference": lambda: twin(x, start)}, rounds=15)
+
+
+@pytest.mark.parametrize("isa", _kernels.AVAILABLE)
+@pytest.mark.parametrize("case", CASES)
+def test_instruction_set(compare, case, isa):
+    model, x, scans, start = problem(case)
+    with _kernels.using(isa):
+        ours, chi2 = batch(model, x, scans, start)
+        peer = loop(lambda y: by_scipy(x, y, start, case), scans, chi2, 50)
+        compare(f"{CASES[case]}: fit, {isa}", ours, {"SciPy": peer})
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_threads(compare, case):
+    model, x, scans, start = problem(case, scans=20_000)
+    (two, chi2), (one, same) = (batch(model, x, scans, start, threads) for threads in (2, 1))
+    assert np.array_equal(chi2, same)
+    compare(f"{CASES[case]}: fit, two threads", two, {"one thread": one})
+
+
+@pytest.mark.parametrize(
+    ("bands", "points", "count"),
+    [
+        *((3, points, 500) for points in (64, 1024, 4096)),
+        *((bands, 1024, 200) for bands in (1, 6, 12)),
+        *((3, 256, count) for count in (10, 100, 1000, 100_000)),
+    ],
+)
+def test_growth(compare, bands, points, count):
+    model, x, scans, start = problem("Aa", bands, points, count)
+    ours, chi2 = batch(model, x, scans, start)
+    peer = loop(lambda y: by_scipy(x, y, start), scans, chi2, 10)
+    work = f"SFG Lorentz: fit, bands {bands}, points {points:,}, scans {count:,}"
+    compare(work, ours, {"SciPy": peer})
+
+
+def test_unaided(compare):
+    model, x, scans, start = problem(scans=15)
+    chi2 = model.fit_batch(x, scans, start).chi2
+    ours = loop(lambda y: model.fit(x, y).chi2, scans, chi2, 15)
+    peer = loop(lambda y: by_lmfit(x, y, start), scans, chi2, 15)
+    compare("SFG Lorentz: fit with no start", ours, {"ten lmfit fits from a start": (peer[0], 1.5)})
+
+
+def test_global(compare):
+    model, x, scans, start = problem(scans=1000)
+    sets = [sk.Dataset(model, x, y, start) for y in scans]
+
+    def fit(count):
+        assert sk.fit_global(sets[:count], ["center_*", "gamma_*"]).success
+
+    compare("Global fit of 100 scans", lambda: fit(100), {"of 1,000 scans": lambda: fit(1000)})
