@@ -5,6 +5,7 @@ import pytest
 from batches import MODEL, NOISE, START, Watched, X, centers, series
 
 import spectrakern as sk
+from spectrakern.integrations import _dask
 
 xr = pytest.importorskip("xarray")
 dask, da = pytest.importorskip("dask"), pytest.importorskip("dask.array")
@@ -77,6 +78,21 @@ def test_nothing_is_read_until_it_is_computed(start):
     assert not reads
     assert all(fits[name].chunks == ((7, 7, 6), (8, 7)) for name in fits)
     assert_matches(fits, MODEL.fit_batch(X, y, start, np.full(y.shape, NOISE)))
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_pilots_of_large_data_are_found_before_blocks_pile_up(large, monkeypatch):
+    y, loads = series(12), []
+
+    def load(k):
+        loads.append(k)
+        return y[k : k + 4]
+
+    files = [da.from_delayed(dask.delayed(load)(k), (4, X.size), float) for k in (0, 4, 8)]
+    monkeypatch.setattr(_dask, "MOST_BYTES_WAITING", y.nbytes - large)
+    fits = sk.fit_xarray(MODEL, xr.DataArray(da.concatenate(files)), x=X)
+    assert len(loads) == 3 * large
+    assert_matches(fits, MODEL.fit_batch(X, y))
 
 
 def test_a_lazy_fit_can_start_another(image):

@@ -2,7 +2,8 @@
 
 Two kinds of array need care. The pages of a memory map count as the process's own memory until
 they are released. A store in compressed tiles (HDF5, Zarr, Dask) unpacks every tile that a slice
-touches, so thin slices would unpack each tile many times over.
+touches, so thin slices would unpack each tile many times over; a map whose scans run down the
+columns has the same fault with its pages.
 """
 
 import math
@@ -66,7 +67,9 @@ def compact(array: Any, keep_last: bool) -> Any:
 
 
 def _slab_scans(array: Any) -> int:
-    """Return the number of scans in one layer of tiles, or in an even share of it that is small."""
+    """Return how many scans to read at once, or 0 if a thin slice is as cheap as a thick one."""
+    if _shared_map(array) is not None and abs(array.strides[-1]) > mmap.PAGESIZE:
+        return SLAB_BYTES // (2 * array.shape[-1] * array.itemsize)
     tiles = getattr(array, "chunks", None)
     if not (isinstance(tiles, tuple) and tiles):
         return 0
@@ -74,6 +77,7 @@ def _slab_scans(array: Any) -> int:
     axis = next((axis for axis, depth in enumerate(depths) if depth > 1), None)
     if axis is None:
         return 0
+    # One layer of tiles, or an even share of it.
     scans = depths[axis] * math.prod(array.shape[axis + 1 : -1])
     size = scans * array.shape[-1] * np.dtype(array.dtype).itemsize
     return math.ceil(scans / max(math.ceil(size / SLAB_BYTES), 1))

@@ -5,6 +5,7 @@ are found once and go to every task, which makes the numbers those of `fit_batch
 """
 
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -30,6 +31,9 @@ from ..fitting._stack import Stack, part, usable
 
 CONNECT_SECONDS = 15
 CHUNKS_PER_THREAD = 2  # one at work and one on its way
+# While one task finds the pilots, a scheduler goes on loading blocks that then have to wait for it.
+# For more data than this, the pilots are therefore found before the graph is built.
+MOST_BYTES_WAITING = 512 << 20
 
 # Turns the fits of a block into the array (..., columns) that its task returns.
 Tabulate = Callable[[BatchResult], FloatArray]
@@ -42,32 +46,34 @@ def is_lazy(array: Any) -> bool:
 
 def fit_lazily(request: Request, stack: Stack, tabulate: Tabulate, columns: int) -> Any:
     """Return the tabulated fits of a stack whose y is a Dask array, as a Dask array."""
-    dask, da = require("dask", "dask"), require("dask.array", "dask")
-    graphs = require("dask.graph_manipulation", "dask")
+    da = require("dask.array", "dask")
     y, known = da.asarray(stack.y).rechunk({-1: -1}), stack.per_scan(request.known)
-    x, sigma = (_blocked(array, y) for array in (stack.x, stack.sigma))
-    places = sample_places(stack.count, request.complete)
-    picked = np.unravel_index(places, stack.shape)
-    sample = [a.vindex[(*picked, slice(None))] if is_lazy(a) else a for a in (x, y, sigma)]
-    task = partial(_prepare, request.problem, request.complete, part(known, places))
-    fitter = dask.delayed(task)(*sample)
-    if not request.complete:
-        # Left to itself, a scheduler would load every block while one task finds the pilots.
-        x, y, sigma = (graphs.bind(a, fitter) if is_lazy(a) else a for a in (x, y, sigma))
+    data = _blocked(stack.x, y), y, _blocked(stack.sigma, y)
     starts = known[0] if len(known) == 1 else _blocked(known.reshape(*stack.shape, -1), y)
     axes = tuple(range(y.ndim))
-    arguments = [(a, axes if is_lazy(a) else None) for a in (tabulate, fitter, starts, x, y, sigma)]
-    arguments[1] = da.from_delayed(fitter, (), object), ()
     return da.blockwise(
-        _fit_block,
+        partial(_fit_block, tabulate),
         (*axes[:-1], y.ndim),
-        *itertools.chain(*arguments),
+        da.from_delayed(_delayed_fitter(request, known, data), (), object),
+        (),
+        *itertools.chain(*((a, axes if is_lazy(a) else None) for a in (starts, *data))),
         new_axes={y.ndim: columns},
         concatenate=True,
         align_arrays=False,
         meta=np.empty((0,) * y.ndim),
         token="spectrakern-fit",
     )
+
+
+def _delayed_fitter(request: Request, known: FloatArray, data: tuple[Any, Any, Any]) -> Any:
+    dask, y = require("dask", "dask"), data[1]
+    places = sample_places(math.prod(y.shape[:-1]), request.complete)
+    picked = (*np.unravel_index(places, y.shape[:-1]), slice(None))
+    task = partial(_prepare, request.problem, request.complete, part(known, places))
+    fitter = dask.delayed(task)(*(a.vindex[picked] if is_lazy(a) else a for a in data))
+    if request.complete or y.nbytes <= MOST_BYTES_WAITING:
+        return fitter
+    return dask.delayed(fitter.compute(), traverse=False)
 
 
 def _blocked(array: Any, y: Any) -> Any:

@@ -45,6 +45,7 @@ def fit_xarray(
     """Fit every scan of a labelled array, with the numbers that `Model.fit_batch` gives.
 
     If the data is a Dask array, so are the results, and nothing is read until they are computed.
+    The one exception is a sample of the scans, if `start` is incomplete and the data over 512 MiB.
 
     Parameters
     ----------
