@@ -11,6 +11,8 @@ from ._checks import real_array
 
 __all__ = ["faddeeva", "voigt_profile"]
 
+_FEW = 2048  # below this many points, copying them costs less than setting up an iterator
+
 
 def faddeeva(z: ArrayLike, out: NDArray[Any] | None = None) -> Any:
     """Return the Faddeeva function w(z) = exp(−z²)·erfc(−iz), as `scipy.special.wofz` does.
@@ -80,6 +82,8 @@ def _apply(
     """Broadcast, cast and run `kernel` on contiguous stretches, as a ufunc would."""
     if out is not None:
         _check_out(out, dtype)
+    elif (out := _apply_at_once(kernel, dtype, list(arrays.values()))) is not None:
+        return out[()]
     common = ["contig", "aligned", "nbo", "overlap_assume_elementwise"]
     roles: Any = [["readonly", *common]] * len(arrays)
     roles.append(["writeonly", "allocate", "no_broadcast", *common])
@@ -100,6 +104,18 @@ def _apply(
         for parts in stretches:
             kernel(*(part.view(np.float64) for part in parts))
         return stretches.operands[-1][()] if out is None else out
+
+
+def _apply_at_once(kernel: Callable[..., None], dtype: type, arrays: list[NDArray[Any]]) -> Any:
+    """The short way, for a few points and single widths. Return None if it does not apply."""
+    shape, size = arrays[0].shape, arrays[0].size
+    if not 0 < size <= _FEW or any(array.ndim for array in arrays[1:]):
+        return None
+    inputs, out = np.empty((len(arrays), *shape), dtype), np.empty(shape, dtype)
+    for k, array in enumerate(arrays):
+        inputs[k] = array
+    kernel(*inputs.reshape(-1, size).view(np.float64), out.reshape(size).view(np.float64))
+    return out
 
 
 def _check_out(out: Any, dtype: type) -> None:

@@ -27,6 +27,7 @@ cdef extern from * nogil:
 
 cdef enum:
     BLOCK = GROUP * LANES
+    TILE = 128
 
 
 cdef inline vec exp_to_zero(vec a) noexcept nogil:
@@ -153,17 +154,14 @@ cdef void faddeeva_point(double x, double y, double *w) noexcept nogil:
         w[1] -= size * sin(2 * x * y)
 
 
-cdef inline void faddeeva_block(const double *pairs, double *out) noexcept nogil:
-    cdef double x[PADDING]
-    cdef double y[PADDING]
-    cdef double real[PADDING]
-    cdef double imag[PADDING]
+cdef inline vec faddeeva_block(
+    const double *x, const double *y, double *real, double *imag,
+) noexcept nogil:
+    """Return a sum that is NaN if any point is left undone."""
     cdef cvec z[4]
     cdef cvec w[4]
     cdef vec total = splat(0.0), zero = splat(0.0), height
-    cdef int g, i
-    for i in range(BLOCK):
-        x[i], y[i] = pairs[2 * i], pairs[2 * i + 1]
+    cdef int g
     for g in range(GROUP):
         z[g] = within_reach(load(x + g * LANES), vabs(load(y + g * LANES)))
     upper_half(z, 1e-6, 2, w)
@@ -174,30 +172,37 @@ cdef inline void faddeeva_block(const double *pairs, double *out) noexcept nogil
         store(real + g * LANES, w[g].re)
         store(imag + g * LANES, w[g].im)
         total += w[g].re
-    for i in range(BLOCK):
-        out[2 * i], out[2 * i + 1] = real[i], imag[i]
+    return total
+
+
+cdef inline void faddeeva_tile(Py_ssize_t n, const double *z, double *w) noexcept nogil:
+    """Split up to TILE points into their parts, evaluate them, and join the parts again."""
+    cdef double x[TILE]
+    cdef double y[TILE]
+    cdef double real[TILE]
+    cdef double imag[TILE]
+    cdef vec total = splat(0.0)
+    cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, block, i
+    for i in range(n):
+        x[i], y[i] = z[2 * i], z[2 * i + 1]
+    for i in range(n, blocks * BLOCK):
+        x[i] = y[i] = 1
+    for block in range(blocks):
+        i = block * BLOCK
+        total += faddeeva_block(x + i, y + i, real + i, imag + i)
+    for i in range(n):
+        w[2 * i], w[2 * i + 1] = real[i], imag[i]
     if isnan(vsum(total)):
-        for i in range(BLOCK):
+        for i in range(n):
             if isnan(real[i]):
-                faddeeva_point(x[i], y[i], out + 2 * i)
+                faddeeva_point(x[i], y[i], w + 2 * i)
 
 
 cdef void faddeeva_array(Py_ssize_t n, const double *z, double *w) noexcept nogil:
-    cdef double rest[2 * PADDING]
-    cdef Py_ssize_t first = 0, left, i
+    cdef Py_ssize_t first = 0
     while first < n:
-        left = n - first
-        if left < BLOCK:
-            for i in range(2 * BLOCK):
-                rest[i] = z[2 * first + i] if i < 2 * left else 1.0
-        faddeeva_block(
-            <const double *>rest if left < BLOCK else z + 2 * first,
-            <double *>rest if left < BLOCK else w + 2 * first,
-        )
-        if left < BLOCK:
-            for i in range(2 * left):
-                w[2 * first + i] = rest[i]
-        first += BLOCK
+        faddeeva_tile(min(n - first, TILE), z + 2 * first, w + 2 * first)
+        first += TILE
 
 
 cdef double voigt_point(double x, double sigma, double gamma) noexcept nogil:
