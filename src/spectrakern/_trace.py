@@ -1,7 +1,7 @@
 """Scans on one axis: what readers and transforms return."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,14 +33,16 @@ class Trace:
     names: tuple[str, ...] = ()
     meta: dict[str, Any] = field(default_factory=dict)
 
-    def crop(self, lo: float, hi: float) -> "Trace":
+    def crop(self, lo: float, hi: float) -> Self:
         """Return the points with x between `lo` and `hi` (in either order, ends included)."""
         lo, hi = min(lo, hi), max(lo, hi)
-        keep = (self.x >= lo) & (self.x <= hi)
-        if not keep.any():
+        keep: Any = np.flatnonzero((self.x >= lo) & (self.x <= hi))
+        if not keep.size:
             raise ValueError(
                 f"no point lies between {lo:g} and {hi:g}: "
                 f"x runs from {np.min(self.x):g} to {np.max(self.x):g}"
             )
+        if keep[-1] - keep[0] + 1 == keep.size:
+            keep = slice(keep[0], keep[-1] + 1)  # a view, so a memory map stays on disk
         sigma = None if self.sigma is None else self.sigma[..., keep]
         return replace(self, x=self.x[keep], y=self.y[..., keep], sigma=sigma, meta=dict(self.meta))

@@ -190,3 +190,13 @@ def test_measured_jcamp_agrees_with_its_bruker_twin(measured):
     assert_allclose(ours.x, theirs.x, atol=1e-9)
     assert rms_of_peak(ours.y.real, theirs.y.real) < 1e-12
     assert rms_of_peak(spectrum(fid).y.real, theirs.y.real) < 0.001
+
+
+def test_stacked_folders_keep_only_the_settings_that_they_share(tmp_path):
+    for name, procs, delay in ("a", {"PHC0": 10}, 0), ("b", {"PHC0": 70}, 0), ("c", {}, 60):
+        (tmp_path / name).mkdir()
+        bruker(tmp_path / name, procs, GRPDLY=delay)
+    assert "phase" in sk.read(tmp_path / "a").meta
+    assert "phase" not in sk.read([tmp_path / "a", tmp_path / "b"]).meta
+    with pytest.raises(ValueError, match="differ in their group_delay"):
+        sk.read([tmp_path / "a", tmp_path / "c"])

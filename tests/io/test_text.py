@@ -168,7 +168,7 @@ LONG = "".join(f"{2800 + i}.0,{i % 7}.1234\n" for i in range(40))
         (CLEAN.replace("2800.5", "ca. 2800.5"), "line 1: 'ca. 2800.5' in column 0"),
         (CLEAN.replace("2803.5", "28o3.5"), "line 4: '28o3.5' in column 0"),
         (TABS.replace("0.75", "1,234"), "line 3: '1,234' in column 1"),
-        (CLEAN + "Second run\n" + CLEAN, "line 5: 'Second run' interrupts.*--lines"),
+        (CLEAN + "Second run\n" + CLEAN, "line 5: 'Second run' interrupts.*--file-lines"),
         (each_line("{},"), "line 1: column 0 looks like x"),
         ("2,850\t1,234\n2,851\t1,500\n", "line 1: the comma in '2,850' may mark.*--decimal"),
         ("2.850;1.234\n2.851;1.500\n", "line 1: the point in '2.850' may mark"),

@@ -48,3 +48,13 @@ def test_the_summary_warns_of_a_rival_with_other_signs_only_where_there_is_one()
     truth |= {"amplitude_2": 1, "center_2": 2980, "gamma_2": 2}
     y = sk.SFGModel(2).evaluate(x, truth) + 0.03 * np.random.default_rng(0).standard_normal(256)
     assert "rival with the amplitude signs (+ -)" in sk.SFGModel(2).fit(x, y, truth).summary()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_of_one_bands_twins_an_unaided_fit_gives_the_weaker(seed):
+    model, values = sk.SFGModel(1), [0.2, 1.0, 2.0, 2900, 6, 0]
+    y = model.evaluate(SFG_X, values) + 0.01 * np.random.default_rng(seed).standard_normal(256)
+    fit = model.fit(SFG_X, y)
+    assert fit.values["amplitude_1"] == pytest.approx(2, rel=0.05)
+    assert fit.equivalent_solutions()[1]["amplitude_1"] > 5
+    assert "twin" in fit.summary()

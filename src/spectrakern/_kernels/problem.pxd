@@ -3,8 +3,7 @@
 from spectrakern._kernels.contract cimport Model
 
 cdef enum Status:
-    CONVERGED = 0       # the undamped step would lower χ² by less than tolerance × χ²; or the
-                        # gradient vanishes and steps no longer lower χ² measurably
+    CONVERGED = 0       # no step lowers χ² by tolerance × χ², and the gradient vanishes
     MAX_ITERATIONS = 1  # still improving when the iterations ran out
     STALLED = 2         # no step lowers χ², yet the gradient is not zero
     NO_DATA = 3         # fewer points than free parameters

@@ -20,17 +20,8 @@ def add_parser(subparsers: Any) -> None:
         description="Fit lines to Fabry-Perot scans. No starting values are needed, except "
         "scan_rate for a scan of less than one order. Measured scans often need "
         "--free background,intensity_slope,scan_curvature.",
-        conflict_handler="resolve",  # --lines counts spectral lines here, not those of a text file
     )
     add_input_arguments(parser)
-    parser.add_argument(
-        "--file-lines",
-        dest="read_lines",
-        nargs=2,
-        type=int,
-        metavar=("FIRST", "LAST"),
-        help="read only these lines of a text file, counted from 1",
-    )
     group = parser.add_argument_group("instrument")
     group.add_argument(
         "--reflectivity", type=float, required=True, metavar="R", help="of the mirrors, as 0.85"

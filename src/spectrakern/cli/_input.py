@@ -58,7 +58,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, range_help: str | No
         "reading", "Most files need none of these. A COLUMN is a name, or a number from 0."
     )
     for name, settings in _OPTIONS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", dest=f"read_{name}", **settings)
+        flag = "file-lines" if name == "lines" else name.replace("_", "-")  # --lines counts bands
+        group.add_argument(f"--{flag}", dest=f"read_{name}", **settings)
 
 
 def read_inputs(args: argparse.Namespace, *, crop: bool = True, **options: Any) -> list[Trace]:

@@ -26,7 +26,6 @@ def add_parser(subparsers: Any) -> None:
         help="turn NMR FIDs into phased spectra and fitted lines",
         description="Turn NMR FIDs into phased spectra. A FILE is a Bruker or Varian folder or a "
         "JCAMP-DX FID. It brings its own size, apodization and phases, which options replace.",
-        conflict_handler="resolve",  # --lines counts spectral lines here, not those of a text file
     )
     add_input_arguments(parser, range_help="keep the spectrum between LO and HI (ppm, or --unit)")
     add = parser.add_argument_group("processing").add_argument
@@ -46,7 +45,7 @@ def add_parser(subparsers: Any) -> None:
     add("--fit", action="store_const", const=True, help="fit the lines within --range")
     add("--lineshape", choices=("lorentz", "voigt"), help="default: lorentz")
     add_fit_arguments(parser, "--lines")
-    parser.set_defaults(run=run, read_lines=None)
+    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,7 +1,7 @@
 """What both solvers return."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +25,6 @@ class Spectrum(Trace):
 
     response: Response | None = None
     warnings: tuple[str, ...] = ()
-
-    def crop(self, lo: float, hi: float) -> "Spectrum":
-        """Return the points between `lo` and `hi` cm⁻¹. The response keeps its whole range."""
-        return cast(Spectrum, super().crop(lo, hi))
 
     def transmittance(self, background: Trace) -> "Spectrum":
         """Return this spectrum divided by that of the `background`; NaN where that is not positive.

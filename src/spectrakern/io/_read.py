@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -132,7 +132,7 @@ def _read_axis(x_file: PathLike, options: Options) -> FloatArray:
 
 
 def _stacked(traces: list[Trace]) -> Trace:
-    """Put the scans of several files on their common axis."""
+    """Put the scans of several files on their common axis, with the `meta` that all agree on."""
     first = traces[0]
     for trace in traces[1:]:
         if not same_axis(first, trace):
@@ -148,8 +148,11 @@ def _stacked(traces: list[Trace]) -> Trace:
     meta = {
         key: value
         for key, value in first.meta.items()
-        if all(key in trace.meta for trace in traces) and key not in ("path", "notes")
+        if all(_is_same(trace.meta.get(key), value) for trace in traces) and key != "notes"
     }
+    for key in ("spectrometer_frequency", "carrier", "group_delay"):
+        if key in first.meta and key not in meta:
+            raise ValueError(f"the FIDs differ in their {key}: read them one at a time")
     return Trace(
         first.x,
         np.concatenate([trace.y.reshape(-1, first.x.size) for trace in traces]),
@@ -157,6 +160,13 @@ def _stacked(traces: list[Trace]) -> Trace:
         tuple(name for trace in traces for name in _names_with_file(trace)),
         {**meta, "paths": [trace.meta["path"] for trace in traces]},
     )
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_is_same(first[k], second[k]) for k in first)
+    arrays = isinstance(first, np.ndarray) or isinstance(second, np.ndarray)
+    return np.array_equal(first, second) if arrays else bool(first == second)
 
 
 def _names_with_file(trace: Trace) -> list[str]:

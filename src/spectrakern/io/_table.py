@@ -14,7 +14,7 @@ from ._cells import ABSENT, EMPTY, MISSING, NUMBER, TEXT, Cells, Indices, Kinds,
 from ._errors import LineError, quoted
 
 _TEMPLATE_SAMPLE = 200
-_CHOOSE_LINES = "remove it, or choose one table with lines (--lines FIRST LAST)"
+_CHOOSE_LINES = "remove it, or choose one table with lines (--file-lines FIRST LAST)"
 
 
 @dataclass(frozen=True)

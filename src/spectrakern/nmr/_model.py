@@ -12,6 +12,7 @@ from .._checks import choice, integer
 from .._kernels.driver import Kernel
 from .._reference import nmr as reference
 from .._typing import FloatArray
+from .._widths import voigt_fwhm
 from ..fitting._bands import BandModel
 from ..fitting._engine import ReferenceKernel, compiled_kernel, evaluate
 from ..fitting._parameters import Parameter
@@ -100,8 +101,7 @@ class LineModel(BandModel):
         lorentz = lines[..., 2]
         if not self._voigt:
             return lorentz
-        # Olivero and Longbothum's formula, good to 0.02%.
-        return 0.5346 * lorentz + np.sqrt(0.2166 * lorentz**2 + lines[..., 3] ** 2)
+        return voigt_fwhm(lorentz, lines[..., 3])
 
     def _derived(self, values: FloatArray) -> dict[str, FloatArray]:
         from scipy.special import voigt_profile

@@ -67,15 +67,20 @@ def _rival(fit: FitResult) -> Iterator[str]:
         noise + 1e-22 * np.nanmean((fit.y * fit._scan.weights) ** 2)
     )
     own = model._of_bands(values, "amplitude")
+    errors = np.sqrt(model._of_bands(fit.covariance.diagonal(), "amplitude"))
     for k in np.argsort(excess):
         if out.status[k] != CONVERGED or not excess[k] < WITHIN_NOISE:
             continue
         rival = model._of_bands(model._match(out.values[k], values), "amplitude")
         rival = rival * np.sign(rival[0] * own[0])
         if (rival * own < 0).any():
-            verdict = "better" if excess[k] < -WITHIN_NOISE else "as well within the noise"
-            yield (
-                f"a rival with the amplitude signs ({_signs(rival)}) instead of ({_signs(own)}) "
-                f"fits {verdict} (chi2 {out.chi2[k]:.6g}): the data leaves these signs open"
-            )
-            return
+            what = f"the amplitude signs ({_signs(rival)}) instead of ({_signs(own)})"
+        elif (abs(rival - own) > 4 * errors).any() and model.bands > 1:
+            what = f"the amplitudes ({', '.join(f'{a:.3g}' for a in rival)})"
+        else:
+            continue
+        verdict = "as well within the noise, so the data does not choose between them"
+        if excess[k] < -WITHIN_NOISE:
+            verdict = "better, so this is a local minimum: try a fit with no start"
+        yield f"a rival with {what} and chi2 {out.chi2[k]:.6g} fits {verdict}"
+        return

@@ -13,8 +13,10 @@ from .. import _kernels
 from .._checks import choice, integer, number, positive
 from .._kernels.driver import Kernel
 from .._reference import sfg as reference
+from .._reference.problem import Outcome
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2, Settings
 from .._typing import FloatArray
+from .._widths import voigt_fwhm
 from ..fitting._bands import BandModel
 from ..fitting._engine import ReferenceKernel, compiled_kernel, evaluate
 from ..fitting._parameters import Parameter
@@ -23,6 +25,7 @@ from ..fitting._result import FitResult
 from ..fitting._scan import Scan, is_complex
 from ..fitting._search import BandSearch
 from ._cautions import cautions
+from ._conversion import reflected_starts
 from ._equivalent import EquivalentSolutions, equivalent_solutions
 from ._search import SFGSearch
 
@@ -211,6 +214,24 @@ class SFGModel(BandModel):
             return starts
         return np.vstack([starts, np.where(signed, -starts, starts)])
 
+    @property
+    def _has_twin(self) -> bool:
+        """Whether both fields of one intensity have real amplitudes, as with one Lorentz band."""
+        exact = self.lineshape == "lorentz" and self.pulse != "coherent"
+        return exact and self.bands == 1 and not (self.phases or self._is_complex)
+
+    def _polished(self, request: Request, scan: Scan, starts: FloatArray) -> Outcome:
+        """Of two twins, take the one with the smaller amplitude."""
+        best, (problem, known, _) = super()._polished(request, scan, starts), request
+        if not (self._has_twin and np.isfinite(best.chi2[0])):
+            return best
+        starts = problem.constraints.complete(known, reflected_starts(self, best.values[0]))
+        twins = problem.solve_scan(scan, starts)
+        sizes = np.where(twins.chi2 <= best.chi2 * (1 + 1e-6), abs(twins.values[:, 2]), np.inf)
+        return (
+            twins.take([np.argmin(sizes)]) if sizes.min() < 0.999 * abs(best.values[0, 2]) else best
+        )
+
     def _standard_form(self, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         flip = values[:, 0 if self.phases or not self.bands else 2] < 0
         if not self.phases and (self._is_complex or not flip.any()):
@@ -229,9 +250,8 @@ class SFGModel(BandModel):
     def _derived(self, values: FloatArray) -> dict[str, FloatArray]:
         amplitudes, gammas = self._of_bands(values, "amplitude"), self._of_bands(values, "gamma")
         widths = 2 * gammas
-        if self.lineshape == "voigt":  # Olivero and Longbothum's formula, good to 0.02%
-            gauss = self._of_bands(values, "gauss_fwhm")
-            widths = 0.5346 * widths + np.sqrt(0.2166 * widths**2 + gauss**2)
+        if self.lineshape == "voigt":
+            widths = voigt_fwhm(widths, self._of_bands(values, "gauss_fwhm"))
         derived = {"nr_modulus": np.hypot(values[..., 0], values[..., 1])}
         for k in range(self.bands):
             derived[f"strength_{k + 1}"] = amplitudes[..., k] / gammas[..., k]
@@ -247,6 +267,10 @@ class SFGModel(BandModel):
 
     def _warnings(self, fit: FitResult) -> Iterable[str]:
         return cautions(fit)
+
+    def _remarks(self, fit: FitResult) -> Iterator[str]:
+        if self._has_twin and fit.success and not fit._problem.constraints.fixed:
+            yield "One band has a twin of exactly the same intensity: see equivalent_solutions()."
 
     def _equivalent_solutions(self, fit: FitResult) -> EquivalentSolutions:
         return equivalent_solutions(fit)
