@@ -1,0 +1,45 @@
+"""Run the examples of the manual and of the docstrings, and check the manual's links."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import spectrakern as sk
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    monkeypatch.chdir(tmp_path)
+    if "import numba" in code_of(page):
+        pytest.importorskip("numba")
+    namespace = {"__name__": "example"}
+    exec(compile(code_of(page), str(page), "exec"), namespace)
+    assert namespace["sk"] is sk
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = re.sub(r"```.*?```|`.*?`|\$\$.*?\$\$", "", page.read_text("utf-8"), flags=re.S)
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_docstring_examples_run():
+    names = [module.name for module in pkgutil.walk_packages(sk.__path__, "spectrakern.")]
+    plain = [name for name in names if "._kernels." not in name and "__main__" not in name]
+    results = [doctest.testmod(importlib.import_module(name)) for name in plain]
+    assert sum(result.attempted for result in results) > 0
+    assert not any(result.failed for result in results)
