@@ -80,6 +80,13 @@ def test_sfg_is_the_sfg_model(calls, case):
     check_table(calls, "sfg", x, model._table.pack(truth), settings, expected)
 
 
+def test_airy_is_the_fabry_perot_model(calls):
+    params = np.array([2, 0.1, 0.3, 1, 0.15, 0.2, 0.7, 3, 0.4, 0.05, 0.01, -0.02])
+    model = sk.FabryPerotModel(2, reflectivity=0.85, fsr=3.0)
+    expected = np.vstack([model.evaluate(X, params), model.jacobian(X, params).T])
+    check_table(calls, "airy", X, params, (2, 0.85, 3.0), expected)
+
+
 @pytest.mark.parametrize(
     ("name", "params", "settings", "code"),
     [

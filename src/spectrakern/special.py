@@ -111,7 +111,8 @@ def _apply_at_once(kernel: Callable[..., None], dtype: type, arrays: list[NDArra
     shape, size = arrays[0].shape, arrays[0].size
     if not 0 < size <= _FEW or any(array.ndim for array in arrays[1:]):
         return None
-    inputs, out = np.empty((len(arrays), *shape), dtype), np.empty(shape, dtype)
+    inputs: NDArray[Any] = np.empty((len(arrays), *shape), dtype)
+    out: NDArray[Any] = np.empty(shape, dtype)
     for k, array in enumerate(arrays):
         inputs[k] = array
     kernel(*inputs.reshape(-1, size).view(np.float64), out.reshape(size).view(np.float64))
