@@ -272,6 +272,7 @@ def test_loading_refuses_another_model(tmp_path):
     for other, error, message in (
         (sk.CustomModel(lambda x, p: 2 * decay(x, p), NAMES), ValueError, "the saved curve"),
         (sk.CustomModel(decay, list("abc")), ValueError, "has the parameters of"),
+        (sk.CustomModel(line, NAMES), ValueError, "model fails .* IndexError"),
         (decay, TypeError, "must be the CustomModel"),
         ([], ValueError, "lists 0 models"),
     ):

@@ -53,11 +53,15 @@ def with_function(restored: Model, arrays: dict[str, Any], given: Any) -> Model:
         raise ValueError(f"model is {given!r}, but the file has the parameters of {model!r}")
     rows = np.flatnonzero(np.isfinite(values).all(axis=1))[:4]
     if rows.size:
-        _check_curves(evaluate(given, x[rows % len(x)], values[rows]), arrays["curves"][rows])
+        _check_curves(given, x[rows % len(x)], values[rows], arrays["curves"][rows])
     return given if restored is model else ScaledModel(given)
 
 
-def _check_curves(found: FloatArray, saved: FloatArray) -> None:
+def _check_curves(given: Model, x: FloatArray, values: FloatArray, saved: FloatArray) -> None:
+    try:
+        found = evaluate(given, x, values)
+    except Exception as error:  # or the loader would blame the file
+        raise ValueError(f"model fails at the saved values: {error!r}") from error
     size = abs(saved[np.isfinite(saved)]).max(initial=0.0)
     if not np.allclose(found, saved, rtol=0, atol=1e-6 * size, equal_nan=True):
         raise ValueError(
