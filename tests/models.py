@@ -55,3 +55,20 @@ def nmr(lineshape):
 
 
 EXAMPLES |= {f"nmr-{lineshape}": nmr(lineshape) for lineshape in ("lorentz", "voigt")}
+
+
+ATR_X = np.linspace(900, 1500, 512)
+ATR_KINDS = "amplitude", "center", "gamma"
+ATR_BANDS = ((1.6, 955, 6), (1.2, 1110, 12), (1.5, 1140, 9), (0.9, 1310, 20), (0.6, 1380, 7))
+
+
+def atr(**geometry):
+    truth = {}
+    for k, band in enumerate(ATR_BANDS, 1):
+        truth |= {f"{kind}_{k}": float(v) for kind, v in zip(ATR_KINDS, band, strict=True)}
+    return Example(sk.ATRModel(5, n0=1.36, **geometry), ATR_X, truth)
+
+
+EXAMPLES["atr"] = atr()
+EXAMPLES["atr-Ge-p-5"] = atr(crystal="Ge", angle=38, polarization="p", reflections=5)
+EXAMPLES["atr-mixed-outside"] = atr(crystal=2.5, polarization=0.8, outside=[(6, 700, 60)])

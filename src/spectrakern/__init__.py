@@ -1,8 +1,9 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
-from . import fabry_perot, fourier, integrations, nmr, special
+from . import atr, fabry_perot, fourier, integrations, nmr, special
 from ._trace import Trace
 from ._version import __version__
+from .atr import ATRModel
 from .fabry_perot import FabryPerotModel
 from .fitting import (
     BatchResult,
@@ -20,6 +21,7 @@ from .io import load, read
 from .sfg import SFGModel
 
 __all__ = [
+    "ATRModel",
     "BatchResult",
     "CustomModel",
     "Dataset",
@@ -33,6 +35,7 @@ __all__ = [
     "SFGModel",
     "Trace",
     "__version__",
+    "atr",
     "fabry_perot",
     "fit_global",
     "fit_xarray",

@@ -148,7 +148,7 @@ cdef int fresnel(
     if not (0 <= angle < 90 and 0 <= s_share <= 1):
         return INVALID_ARGUMENT
     cdef double theta = angle * M_PI / 180
-    cdef double[6] s = [bands, crystal, cos(theta), crystal * sin(theta), s_share, reflections]
+    cdef double[7] s = [bands, crystal, cos(theta), crystal * sin(theta), s_share, reflections, 0]
     cdef Model model = Model(builds.fresnel, &s[0], 3 * bands + 1)
     return run_padded(model, fresnel_kind, bands, n, stride, x, params, values, jacobian)
 

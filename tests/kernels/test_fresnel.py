@@ -20,10 +20,13 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize(("s_share", "reflections"), [(1.0, 1), (0.0, 2), (0.3, 7)])
-def test_the_kernel_matches_its_twin(isa, case, s_share, reflections):
+@pytest.mark.parametrize(
+    ("s_share", "reflections", "outside"),
+    [(1.0, 1, ()), (0.0, 2, ()), (0.3, 7, ((3, 800, 9), (1, 1300, 20)))],
+)
+def test_the_kernel_matches_its_twin(isa, case, s_share, reflections, outside):
     params, x = np.array(CASES[case], float), np.linspace(900, 1200, 131)
-    settings = Settings(params.size // 3, 2.4, 0.8, 2.4 * 0.6, s_share, reflections)
+    settings = Settings(params.size // 3, 2.4, 0.8, 2.4 * 0.6, s_share, reflections, outside)
     values, jacobian = np.empty((1, x.size)), np.empty((1, params.size, x.size))
     kernel = compiled_kernel(_kernels.fresnel.KERNEL, settings.pack(), params.size)
     assert driver.evaluate(kernel, x[None], params[None], values, jacobian) == 0

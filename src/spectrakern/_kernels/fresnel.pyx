@@ -24,6 +24,7 @@ cdef struct Settings:
     double critical  # n_c sin θ, the index above which reflection is no longer total
     double s_share  # of the light's intensity
     double reflections
+    double outside  # how many known bands, which are no parameters, follow as A, ν and Γ
 
 
 cdef struct Tile:
@@ -85,16 +86,14 @@ cdef inline Reflection reflect(const Settings *s, cvec n) noexcept nogil:
     return out
 
 
-cdef inline void sum_bands(
+cdef inline void add_bands(
     Py_ssize_t bands, const double *params, const double *x, Tile *index,
     Py_ssize_t stride, double *rows,
 ) noexcept nogil:
-    """Fill `index`, and leave u = 1/(ν_k − x − iΓ_k) in the first two of each band's rows."""
+    """Add to `index`, and leave u = 1/(ν_k − x − iΓ_k) in the first two of each band's rows."""
     cdef Py_ssize_t i, j, k
     cdef double amplitude, center, gamma
     cdef cvec u
-    for j in range(PADDING // LANES):
-        put(index, j * LANES, pair(splat(params[3 * bands]), splat(0.0)))
     for k in range(bands):
         amplitude, center, gamma = params[3 * k], params[3 * k + 1], params[3 * k + 2]
         for j in range(PADDING // LANES):
@@ -133,13 +132,17 @@ cdef int evaluate(
 ) noexcept nogil:
     cdef Settings s = (<const Settings *>data)[0]
     cdef Py_ssize_t bands = <Py_ssize_t>s.bands, t, j
+    cdef const double *known = <const double *>(<const Settings *>data + 1)
     cdef double *rows = NULL
     cdef Tile index, slope
     cdef Reflection reflection
     for t in range(padded(n) // PADDING):
         if jacobian != NULL:
             rows = jacobian + t * PADDING
-        sum_bands(bands, params, x + t * PADDING, &index, stride, rows)
+        for j in range(PADDING // LANES):
+            put(&index, j * LANES, pair(splat(params[3 * bands]), splat(0.0)))
+        add_bands(<Py_ssize_t>s.outside, known, x + t * PADDING, &index, 0, NULL)
+        add_bands(bands, params, x + t * PADDING, &index, stride, rows)
         for j in range(PADDING // LANES):
             reflection = reflect(&s, take(&index, j * LANES))
             store(values + t * PADDING + j * LANES, reflection.value)

@@ -8,7 +8,7 @@ from .._typing import ComplexArray, FloatArray
 
 
 class Settings(NamedTuple):
-    """The kernel's struct of doubles, field for field."""
+    """The kernel's settings, which `pack` lays out as its struct of doubles."""
 
     bands: int
     crystal: float  # n_c
@@ -16,9 +16,10 @@ class Settings(NamedTuple):
     critical: float  # n_c sin θ, the index above which reflection is no longer total
     s_share: float  # of the light's intensity
     reflections: int
+    outside: tuple[tuple[float, ...], ...] = ()  # A, ν and Γ of known bands that are no parameters
 
     def pack(self) -> FloatArray:
-        return np.array(self, float)
+        return np.array([*self[:-1], len(self.outside), *np.ravel(self.outside)], float)
 
 
 def index(x: FloatArray, params: FloatArray, derivatives: bool) -> ComplexArray:
@@ -57,5 +58,7 @@ def reflect(s: Settings, n: ComplexArray, derivatives: bool) -> tuple[FloatArray
 def evaluate(s: Settings, x: FloatArray, params: FloatArray, derivatives: bool) -> FloatArray:
     """Return the values as the first row, and then the Jacobian's rows if asked for."""
     table = index(x, params, derivatives)
+    for amplitude, center, gamma in s.outside:
+        table[0] += amplitude / (center - 1j * gamma - x)
     value, slope = reflect(s, table[0], derivatives)
     return np.vstack([value, (slope * table[1:]).real])

@@ -13,11 +13,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from . import _fabry_perot, _info, _interferogram, _nmr, _sfg
+from . import _atr, _fabry_perot, _info, _interferogram, _nmr, _sfg
 from ._output import check_outputs
 
 COMMANDS = [
     _sfg,
+    _atr,
     _fabry_perot,
     _interferogram,
     _nmr,

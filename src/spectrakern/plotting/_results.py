@@ -14,7 +14,11 @@ from ._batch import arrange, draw_parameters
 from ._figure import finish, new_figure
 from ._fit import draw_fit, draw_global, panel_grid
 
-FIGURES: dict[str, str] = {"FabryPerotModel": "._fabry_perot", "LineModel": "._nmr"}
+FIGURES: dict[str, str] = {
+    "ATRModel": "._atr",
+    "FabryPerotModel": "._fabry_perot",
+    "LineModel": "._nmr",
+}
 
 
 def plot(result: Any, path: PathLike | None) -> Any:

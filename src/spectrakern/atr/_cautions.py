@@ -1,0 +1,105 @@
+"""Refuse what cannot be reflectance, and say when the geometry or the data undermines a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._reference import fresnel
+from .._reference.problem import HELD
+from .._typing import FloatArray
+from ..fitting._result import FitResult
+from ._outside import shift
+from ._residuals import fits_to_the_noise
+from ._units import check_range
+
+if TYPE_CHECKING:
+    from ._model import ATRModel
+
+# Reflectance has stopped following κ when it is this low, or when 1% more κ changes its logarithm
+# by less than this share of 1% (the share is 1 for a weak band).
+DARK, LEAST_RESPONSE = 0.03, 0.1
+STRONG_KAPPA = 0.02  # a weaker band is never called saturated
+
+
+def check_reflectance(model: ATRModel, y: FloatArray) -> None:
+    values = y[np.isfinite(y)]
+    if not values.size:
+        return
+    check_range(values, "y")
+    total = model.n0 < model._settings.critical
+    low, middle = np.quantile(values, [0.05, 0.5])
+    if total and middle < 0.25 and low < 0.2**model.reflections / 4 and values.max() < 0.9:
+        raise ValueError(
+            f"y cannot be reflectance: half of it is below {middle:.2g}, but total reflection "
+            "gives about 1 between the bands. If it is absorbance or 1 − R, convert it with "
+            "spectrakern.atr.reflectance(y, unit)"
+        )
+
+
+def cautions(fit: FitResult) -> Iterator[str]:
+    model: Any = fit.model
+    scan, n0, critical = fit._scan.tidied(), fit.values["n0"], model._settings.critical
+    if n0 >= critical:
+        yield (
+            f"no total reflection: n0 = {n0:g} is not below the crystal's index times sin(angle), "
+            f"{critical:.4g}, so light escapes into the sample; check crystal and angle, or "
+            "measure with a denser crystal or a larger angle"
+        )
+    elif fit.status != "no band found":
+        yield from _saturation(model, scan.x, scan.y, model.refractive_index(scan.x, fit.values))
+    if n0 < critical:
+        yield from _baseline(scan.y, model.reflections)
+    if fit._out.flags[0, -1] != HELD and not fits_to_the_noise(fit):
+        yield (
+            "n0 is fitted, but one spectrum hardly determines it, and any misfit of the band "
+            "shapes moves it by far more than its error: hold it at a known value"
+        )
+
+
+def _stretch(x: FloatArray) -> str:
+    return f"at {x[0]:g}" if x[0] == x[-1] else f"between {x[0]:g} and {x[-1]:g}"
+
+
+def _saturation(model: ATRModel, x: FloatArray, y: FloatArray, index: Any) -> Iterator[str]:
+    value, slope = fresnel.reflect(model._settings, index, True)
+    response = slope.imag * index.imag / (value * -np.log(value))  # d ln(−ln R) / d ln κ
+    beyond = index.real >= model._settings.critical
+    if (dark := y < DARK).any():
+        yield (
+            f"bands are saturated {_stretch(x[dark])} cm⁻¹: the reflectance falls to "
+            f"{y.min():.2g}, so κ is unreliable there; use fewer reflections or a denser crystal"
+        )
+    elif (flat := (index.imag > STRONG_KAPPA) & ((response < LEAST_RESPONSE) | beyond)).any():
+        cause = "η passes the critical index" if beyond.any() else "more κ hardly lowers R"
+        yield (
+            f"bands are saturated {_stretch(x[flat])} cm⁻¹: {cause}, so κ there depends strongly "
+            "on n0 and the angle; a denser crystal or a larger angle avoids this"
+        )
+
+
+def _baseline(y: FloatArray, reflections: int) -> Iterator[str]:
+    low, middle, high = np.quantile(y, [0.02, 0.5, 0.98])
+    if middle > 1.01:
+        yield (
+            f"the reflectance lies above 1 (its median is {middle:.3g}), which no band can "
+            "describe: correct the baseline"
+        )
+    elif middle < 0.5**reflections and high - middle > 2 * (middle - low):
+        yield (
+            "y is low with peaks that point up, like absorbance or 1 − R: if it is, convert it "
+            "with spectrakern.atr.reflectance"
+        )
+
+
+def remarks(fit: FitResult) -> Iterator[str]:
+    model: Any = fit.model
+    scan = fit._scan.tidied()
+    yield f"\nLSR {model._lsr(fit):.3g}"
+    if model.outside:
+        change = shift(model.outside, scan.x)
+        yield f"Held bands outside the range add {change.min():+.2g} to {change.max():+.2g} to eta."
+    if not fits_to_the_noise(fit):
+        yield "The residual is not yet noise, so the standard errors are lower limits."

@@ -1,0 +1,134 @@
+"""Absorption beyond the fitted range, which tilts η inside it.
+
+The reflectance says next to nothing about it, so it cannot be fitted. Yet it does not stop where
+the scan does. As in a Kramers–Kronig analysis, κ is continued past each end, and what the fitted
+bands lack of that continuation becomes a few held bands, too narrow to absorb inside the range.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import finite_array, positive
+from .._typing import FloatArray
+from ..fitting._result import FitResult
+from ._residuals import fits_to_the_noise
+
+if TYPE_CHECKING:
+    from ._model import ATRModel
+
+Bands = tuple[tuple[float, ...], ...]
+
+# In cm⁻¹. Liquids absorb on down through the far infrared, while a window follows above a group
+# of bands. A κ above the scan's median relaxes to that median over the third distance.
+REACH_BELOW, REACH_ABOVE, RELAXATION = 800.0, 300.0, 100.0
+NEGLIGIBLE_SHIFT = 5e-4  # of η
+
+
+def atr_model(fit: FitResult) -> ATRModel:
+    """Return the model of what must be one ATR fit."""
+    model: Any = getattr(fit, "model", None)
+    model = getattr(model, "model", model)  # a global fit may have given it a scale
+    if not (isinstance(fit, FitResult) and hasattr(model, "refractive_index")):
+        raise TypeError(
+            "fit must be the FitResult of an ATRModel; take fits[i] from a batch, "
+            "or both.fits[i] from a global fit"
+        )
+    if np.isnan(fit.chi2):
+        raise ValueError(f"the fit has no values: it ended with {fit.status!r}")
+    return model
+
+
+def checked_bands(bands: Any) -> Bands:
+    table = finite_array("outside", bands)
+    if not table.size:
+        return ()
+    if (
+        table.ndim != 2
+        or table.shape[1] != 3
+        or (table[:, 0] < 0).any()
+        or (table[:, 2] <= 0).any()
+    ):
+        raise ValueError(
+            "outside must list bands as (amplitude, center, gamma), with amplitude ≥ 0 and "
+            f"gamma > 0, not {bands!r}"
+        )
+    return tuple(map(tuple, table.tolist()))
+
+
+def shift(bands: Bands, x: FloatArray) -> FloatArray:
+    """Return what `bands` add to η."""
+    terms = (amplitude / (center - x - 1j * gamma) for amplitude, center, gamma in bands)
+    return sum(terms, np.zeros(x.shape)).real
+
+
+def continuation(fit: FitResult) -> Bands:
+    """Return bands for the absorption that probably lies beyond the ends of a fit."""
+    if not np.isfinite(fit.chi2) or fit.status == "no band found":
+        return ()
+    x, centers = fit._scan.tidied().x, fit._out.values[0, 1::3]
+    if x[0] < centers.min() and centers.max() < x[-1] and fits_to_the_noise(fit):
+        return ()  # the bands are all there is, and their own tails are the best continuation
+    bands = (
+        *_beyond(fit, x, x[0], -np.clip(x[0], 0, REACH_BELOW)),
+        *_beyond(fit, x, x[-1], REACH_ABOVE),
+    )
+    return bands if abs(shift(bands, x)).max() > NEGLIGIBLE_SHIFT else ()
+
+
+def _beyond(fit: FitResult, x: FloatArray, end: float, reach: float) -> Iterator[tuple[float, ...]]:
+    def kappa(points: Any) -> FloatArray:
+        return atr_model(fit).refractive_index(points, fit.values).imag
+
+    last = float(kappa(end))
+    usual = min(last, float(np.median(kappa(np.linspace(x[0], x[-1], 500)))))
+    for near, far in pairwise(reach * np.array([0, 1 / 9, 1 / 3, 1])):
+        offsets, width = np.linspace(near, far, 50), abs(far - near)
+        expected = usual + (last - usual) * np.exp(-abs(offsets) / RELAXATION)
+        lacking = np.maximum(expected - kappa(end + offsets), 0)
+        if width and lacking.any():  # the area under a band's κ is πA
+            band = (
+                lacking.mean() * width / np.pi,
+                end + np.average(offsets, weights=lacking),
+                width / 30,
+            )
+            yield tuple(
+                float(f"{value:.{digits}g}") for value, digits in zip(band, (3, 6, 3), strict=True)
+            )
+
+
+def refitted(fit: FitResult, outside: Bands) -> FitResult:
+    """Return a search's result, fitted again with these bands held, from where it ended."""
+    model, settings = replace(atr_model(fit), outside=outside), fit.settings
+    settings["start"] = {name: fit.values[name] for name in settings["start"]}
+    again = model.fit(fit.x, fit.y, sigma=fit.sigma, **settings)
+    again.steps, again.stop_reason, again._notes = fit.steps, fit.stop_reason, fit._notes
+    return again
+
+
+def background_index(fit: FitResult, eta: float, wavenumber: float = 5000.0) -> float:
+    """Return the n0 with which this fit agrees with an index that is known at one wavenumber.
+
+    An index from above the bands is too low for n0: each band at ν_k lowers η above itself, and
+    has a mirror image at −ν_k that the model leaves out. Fit again with the value returned.
+
+    Parameters
+    ----------
+    fit : FitResult
+        Of an `ATRModel`, over as wide a range as possible: only its bands are accounted for.
+    eta : float
+        The sample's real index at `wavenumber`, for example from `cauchy_index`.
+    wavenumber : float
+        In cm⁻¹; inside the fitted range or outside it.
+    """
+    model, values = atr_model(fit), fit._out.values[0]
+    eta, point = positive("eta", eta), np.array(positive("wavenumber", wavenumber))
+    own = values[: 3 * model.bands].reshape(-1, 3)
+    bands = (*map(tuple, own), *(model.outside or ()))
+    mirrors = shift(bands, -fit._scan.tidied().x).mean() - shift(bands, -point)
+    return float(eta - shift(bands, point) + mirrors)

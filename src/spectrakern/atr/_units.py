@@ -1,0 +1,112 @@
+"""Turn what instruments export into reflectance."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import real_array
+from .._trace import Trace
+from .._typing import FloatArray
+
+# Each gives R and |dR/dy|.
+UNITS: dict[str, Callable[[FloatArray], tuple[FloatArray, FloatArray | float]]] = {
+    "reflectance": lambda y: (y.copy(), 1.0),
+    "percent": lambda y: (y / 100, 0.01),
+    "absorbance": lambda y: (10.0**-y, np.log(10) * 10.0**-y),
+    "1-R": lambda y: (1 - y, 1.0),
+}
+# Instruments call an ATR spectrum's ratio to its background a transmittance.
+ALIASES = {
+    "transmittance": "reflectance",
+    "percent reflectance": "percent",
+    "percent transmittance": "percent",
+}
+LOWEST, HIGHEST = -0.1, 1.25  # noise and drift can take a reflectance this far outside 0…1
+
+
+def check_range(values: FloatArray, name: str) -> None:
+    """Refuse finite values that cannot be reflectance. One in a hundred may be a spike."""
+    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
+    if low < LOWEST or high > HIGHEST:
+        raise ValueError(
+            f"{name} cannot be reflectance, which lies between 0 and 1: it runs from "
+            f"{values.min():.4g} to {values.max():.4g}. Give the right unit to "
+            f"spectrakern.atr.reflectance (--unit): {', '.join(UNITS)}"
+        )
+
+
+@overload
+def reflectance(data: Trace, unit: str | None = None) -> Trace: ...
+@overload
+def reflectance(data: ArrayLike, unit: str | None = None) -> FloatArray: ...
+def reflectance(data: Trace | ArrayLike, unit: str | None = None) -> Trace | FloatArray:
+    """Return a spectrum as reflectance between 0 and 1, which is what `ATRModel` fits.
+
+    Parameters
+    ----------
+    data : Trace or array_like
+    unit : {"reflectance", "percent", "absorbance", "1-R"}, optional
+        What the values are; absorbance is −log₁₀ R. By default it is the unit that the file states,
+        and a different one overrides that with a warning. If neither is given, only values far
+        above 1 are taken, with a warning, as percent.
+
+    Returns
+    -------
+    Trace or ndarray
+        Like `data`. A trace's `sigma` is converted too.
+
+    Raises
+    ------
+    ValueError
+        If the unit is unknown and the values could be more than one thing, or if the result cannot
+        be reflectance.
+
+    Examples
+    --------
+    >>> reflectance([0.0, 1.0], "absorbance")
+    array([1. , 0.1])
+    """
+    trace = data if isinstance(data, Trace) else None
+    y = real_array("data", data if trace is None else trace.y)
+    unit = _chosen(y, unit, None if trace is None else trace.meta.get("y_unit"))
+    with np.errstate(over="ignore"):
+        values, slope = UNITS[unit](y)
+    if np.isfinite(y).any():
+        check_range(np.minimum(values[np.isfinite(y)], 1e300), f"the data, converted from {unit},")
+    if trace is None:
+        return values
+    sigma = None if trace.sigma is None else trace.sigma * slope
+    return replace(trace, y=values, sigma=sigma, meta={**trace.meta, "y_unit": "reflectance"})
+
+
+def _known(unit: object) -> str | None:
+    spelled = str(unit).lower().replace("−", "-").replace(" - ", "-").strip()
+    return {name.lower(): ALIASES.get(name, name) for name in (*UNITS, *ALIASES)}.get(spelled)
+
+
+def _chosen(y: FloatArray, given: str | None, stated: str | None) -> str:
+    choices = ", ".join(UNITS)
+    if given is not None:
+        if not (unit := _known(given)):
+            raise ValueError(f"unit must be one of {choices}, not {given!r}")
+        if stated and _known(stated) != unit:
+            warnings.warn(f"the file states {stated}, but is read as {unit}", stacklevel=3)
+        return unit
+    unit, finite = _known(stated), y[np.isfinite(y)]
+    if stated and not unit:
+        raise ValueError(f"the file holds {stated}, which is not one of {choices}")
+    # No ATR absorbance reaches 10, and many files that hold percent just say "transmittance".
+    if unit in (None, "reflectance") and finite.size and np.median(finite) > 10:
+        warnings.warn("the values are far above 1, and are read as percent", stacklevel=3)
+        return "percent"
+    if unit is None:
+        low = finite.size and np.median(finite) < 0.5
+        raise ValueError(
+            f"the unit is not stated, and the values could be {'' if low else 'reflectance, '}"
+            f"absorbance or 1-R: give unit (--unit) as one of {choices}"
+        )
+    return unit

@@ -1,0 +1,85 @@
+"""Unaided fits against the tabulated optical constants of real liquids."""
+
+import re
+
+import numpy as np
+import pytest
+
+import spectrakern as sk
+from spectrakern._reference.fresnel import reflect
+
+
+def tabulated(measured, liquid, x):
+    text = (measured / "nk" / f"{liquid}_Myers.yml").read_text(encoding="utf-8")
+    micrometres, eta, kappa = np.loadtxt(re.findall(r"(?m)^ +\d\.\d.*", text))[::-1].T
+    return np.interp(x, 1e4 / micrometres, eta + 1j * kappa)
+
+
+def errors(fit, x, truth):
+    """Return the RMS error of κ as a share of its peak, and that of η."""
+    difference = fit.model.refractive_index(x, fit.values) - truth
+    kappa, eta = (np.sqrt(np.mean(part**2)) for part in (difference.imag, difference.real))
+    return kappa / truth.imag.max(), eta
+
+
+def simulated(measured, liquid, x):
+    """Return a model with the index at 5000 cm⁻¹, the true index on x, and its reflectance."""
+    model = sk.ATRModel(1, tabulated(measured, liquid, 5000).real)
+    truth = tabulated(measured, liquid, x)
+    return model, truth, reflect(model._settings, truth, False)[0]
+
+
+@pytest.fixture
+def isopropanol(measured):
+    return sk.atr.reflectance(sk.read(measured / "atr" / "isopropanol_diamond45.txt"), "1-R")
+
+
+@pytest.mark.parametrize(("max_bands", "order"), [(16, -1), (25, 1), (None, 1)])
+def test_measured_isopropanol(measured, isopropanol, max_bands, order):
+    trace = isopropanol.crop(780, 1550)
+    x, y = trace.x[::order], trace.y[::order]
+    fit = sk.ATRModel(1, n0=1.37).fit_auto(x, y, max_bands)
+    kappa, eta = errors(fit, x, tabulated(measured, "isopropanol", x))
+    assert fit.success and kappa < 0.02 and eta < 0.01
+    assert ("max_bands" if max_bands else "no longer pays") in fit.stop_reason
+
+
+def test_the_whole_isopropanol_spectrum(measured, isopropanol):
+    fit = sk.ATRModel(1, n0=1.37).fit_auto(isopropanol.x, isopropanol.y)
+    kappa, eta = errors(fit, fit.x, tabulated(measured, "isopropanol", fit.x))
+    assert fit.success and kappa < 0.02 and eta < 0.01
+    assert 40 < fit.model.bands < 100 and "no longer pays" in fit.stop_reason
+
+
+@pytest.mark.parametrize(
+    ("liquid", "low", "high"),
+    [("ethanol", 820, 1550), ("acetonitrile", 700, 1600), ("acetonitrile", 2200, 3100)],
+)
+def test_kappa_comes_back_from_a_table(measured, liquid, low, high):
+    x = np.arange(low, high, 1.0)
+    model, truth, y = simulated(measured, liquid, x)
+    kappa, eta = errors(model.fit_auto(x, y, max_bands=20), x, truth)
+    assert kappa < 0.01 and eta < 0.016
+
+
+def test_the_continuation_helps_where_the_range_cuts_a_band(measured):
+    x = np.arange(2700, 3300, 2.0)
+    model, truth, y = simulated(measured, "ethanol", x)
+    plain = sk.ATRModel(1, model.n0, outside=()).fit_auto(x, y, max_bands=20)
+    continued = model.fit_auto(x, y, max_bands=20)
+    assert plain.model.outside == () and "outside the range" in continued.summary()
+    assert (np.array(errors(continued, x, truth)) < 0.7 * np.array(errors(plain, x, truth))).all()
+
+
+def test_the_background_index_removes_most_of_the_offset(measured):
+    x = np.arange(400, 4000, 3.0)
+    model, truth, y = simulated(measured, "ethanol", x)
+    first = model.fit_auto(x, y, max_bands=25)
+    second = sk.ATRModel(1, sk.atr.background_index(first, model.n0)).fit_auto(x, y, max_bands=25)
+    assert errors(second, x, truth)[1] < 0.6 * errors(first, x, truth)[1]
+
+
+def test_a_released_n0_draws_a_warning_on_real_bands(isopropanol):
+    trace = isopropanol.crop(1250, 1550)
+    fit = sk.ATRModel(1, n0=1.37).fit_auto(trace.x, trace.y, max_bands=5, free=["n0"])
+    assert any("n0 is fitted" in warning for warning in fit.warnings)
