@@ -16,7 +16,7 @@ from ._lines import AMPLITUDE, RATE, SHIFT, distances, lines_of, merged, orders,
 from ._search import unlabelled
 
 # Rises of χ², in noise variances. A line that a search placed gains about 15 from noise alone.
-A_REAL_LINE, A_REAL_DISTANCE, NO_RIVAL = 25.0, 4.0, 9.0
+A_REAL_LINE, WITHIN_NOISE = 25.0, 9.0
 HELD_BY_DEFAULT = ("background", "scan_curvature", "intensity_slope")
 
 
@@ -83,15 +83,16 @@ def _why_lost(fit: FitResult, lines: FloatArray, k: int, near: int) -> str:
     weaker = min(k, near, key=lambda j: lines[j, AMPLITUDE])
     if error > abs(gap) / 3:
         return f"it is within three standard errors of line {near + 1}"
-    clear = lines[weaker, AMPLITUDE] > 20 * fit.errors[f"amplitude_{weaker + 1}"] > 0
+    clear = lines[weaker, AMPLITUDE] > 20 * fit.errors[f"amplitude_{weaker + 1}"]
     if fit._joint or (clear and error < 0.02 * abs(gap)):
         return ""
     if _rise_without(fit, merged(lines, weaker, model.fsr)) < A_REAL_LINE:
         return "one line fewer fits as well within the noise"
-    if _rise_at(fit, model._table.index[f"shift_{k + 1}"], -gap / 2) < A_REAL_DISTANCE:
-        return f"half its distance from line {near + 1} fits as well within the noise"
+    for step in -gap / 2, gap / 2:
+        if _rise_at(fit, model._table.index[f"shift_{k + 1}"], step) < WITHIN_NOISE:
+            return f"{lines[k, SHIFT] + step:.3g} fits as well within the noise"
     for rival in _rivals(fit, weaker):
-        if abs(wrapped(rival[k, SHIFT] - lines[k, SHIFT], model.fsr)) > 4 * error:
+        if abs(wrapped(rival[k, SHIFT] - lines[k, SHIFT], model.fsr)) > 4 * error + 1e-6 * abs(gap):
             return f"another minimum, at {rival[k, SHIFT]:.3g}, fits as well within the noise"
     return ""
 
@@ -102,7 +103,7 @@ def _rivals(fit: FitResult, k: int) -> Iterator[FloatArray]:
     values, constraints = fit._out.values[0], fit._problem.constraints
     held = np.where(constraints.variables.follows < 0, values, np.nan)
     out = fit._problem.solve_scan(fit._scan, constraints.complete(held, resplit(model, values, k)))
-    for rival in out.values[_in_variances(fit, out.chi2) < NO_RIVAL]:
+    for rival in out.values[_in_variances(fit, out.chi2) < WITHIN_NOISE]:
         yield lines_of(model._match(rival, values))
 
 
