@@ -72,3 +72,17 @@ def atr(**geometry):
 EXAMPLES["atr"] = atr()
 EXAMPLES["atr-Ge-p-5"] = atr(crystal="Ge", angle=38, polarization="p", reflections=5)
 EXAMPLES["atr-mixed-outside"] = atr(crystal=2.5, polarization=0.8, outside=[(6, 700, 60)])
+
+
+def fabry_perot(shift=0.1, reflectivity=0.85, doppler=0.08, lorentz=0.02, phase=2.0, points=512):
+    """A doublet over two orders."""
+    truth = {"amplitude_1": 2.5, "amplitude_2": 1.0, "shift_2": shift}
+    for k in 1, 2:
+        truth |= {f"lorentz_fwhm_{k}": lorentz, f"doppler_fwhm_{k}": doppler}
+    truth |= {"scan_rate": 2 * np.pi, "phase": phase}
+    x = np.linspace(0, 2, points, endpoint=False)
+    return Example(sk.FabryPerotModel(2, reflectivity), x, truth)
+
+
+EXAMPLES["fabry-perot"] = fabry_perot()
+EXAMPLES["fabry-perot-sharp"] = fabry_perot(-0.3, 0.97, 0.02, 0.005)

@@ -1,0 +1,76 @@
+import csv
+
+import numpy as np
+import pytest
+from models import fabry_perot
+
+from spectrakern.cli import main
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run the command, and return its one row of results."""
+
+    def command(file, options, status=0):
+        out = tmp_path / "out.csv"
+        assert main(["fabry-perot", str(file), *options.split(), "--out", str(out)]) == status
+        (row,) = csv.DictReader(out.read_text().splitlines())
+        return row
+
+    return command
+
+
+@pytest.fixture
+def scan(tmp_path):
+    example = fabry_perot(0.05)
+    np.savetxt(tmp_path / "scan.txt", np.column_stack([example.x, example.noisy(noise=0.002)]))
+    return tmp_path / "scan.txt"
+
+
+def test_finds_an_unresolved_doublet(run, scan, tmp_path):
+    row = run(scan, f"--reflectivity 0.85 --fsr 10 --tie-widths --plot {tmp_path / 'fit.png'}")
+    assert float(row["shift_2"]) == pytest.approx(0.5, rel=0.03) and "shift_3" not in row
+    assert row["doppler_fwhm_1"] == row["doppler_fwhm_2"]
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_masses_set_the_lines_and_their_ties(run, scan):
+    source = "--mass 114 110 --wavelength 643.8 --fsr-unit GHz --tie-widths"
+    row = run(scan, f"--reflectivity 0.85 --fsr 10 --file-lines 1 500 {source}")
+    assert float(row["temperature_1"]) == pytest.approx(float(row["temperature_2"]))
+
+
+def test_rings_are_fitted_against_the_square_of_the_angle(run, tmp_path):
+    angle = np.linspace(-2, 2, 900)
+    y = fabry_perot(0.2)._replace(x=(angle - 0.1) ** 2).noisy(noise=0.002)
+    np.savetxt(tmp_path / "rings.txt", np.column_stack([angle, y]))
+    row = run(tmp_path / "rings.txt", "--reflectivity 0.85 --lines 2 --rings 0.1 --range -1.5 2")
+    assert float(row["shift_2"]) == pytest.approx(0.2, rel=0.01)
+
+
+def test_a_short_scan_asks_for_the_rate(run, scan, capsys):
+    assert (
+        run(scan, "--reflectivity 0.85 --lines 2 --range 0.4 0.9", 1)["status"] == "needs a start"
+    )
+    assert "give scan_rate" in capsys.readouterr().out
+
+
+def test_a_reflectivity_in_percent_is_refused(scan, capsys):
+    assert main(["fabry-perot", str(scan), "--reflectivity", "85"]) == 2
+    assert "between 0 and 1" in capsys.readouterr().err
+
+
+def test_measured_rings(run, measured):
+    options = "--reflectivity 0.85 --fsr 25.72 --rings --range 0.65 1.9 --free intensity_slope"
+    row = run(measured / "fabry_perot" / "cd644_4A.txt", options)
+    assert float(row["shift_3"]) == pytest.approx(-float(row["shift_2"]), rel=0.1)
+
+
+@pytest.mark.filterwarnings("default:.*x turns back")
+def test_a_measured_oscilloscope_trace(run, measured, capsys):
+    file, sweep = measured / "fabry_perot" / "hene_oscilloscope.csv", "--range -4.6e-3 9e-4"
+    options = (
+        "--reflectivity 0.98 --lines 2 --start scan_rate=3400 --free background,scan_curvature"
+    )
+    assert run(file, f"--x 3 --y 10 {sweep} {options}")["status"] == "converged"
+    assert "adequacy test fails" in capsys.readouterr().out  # the laser has many more modes
