@@ -95,6 +95,16 @@ def test_pilots_of_large_data_are_found_before_blocks_pile_up(large, monkeypatch
     assert_matches(fits, MODEL.fit_batch(X, y))
 
 
+def test_a_lazy_search_has_the_limits_of_an_eager_one():
+    model, x = sk.ATRModel(1, n0=1.36), X + np.arange(3)[:, None]
+    y = model.evaluate(x, {"amplitude_1": 1.6, "center_1": 2850, "gamma_1": 6})
+    y += np.random.default_rng(0).normal(0, 1e-3, y.shape)
+    data = xr.DataArray(y, {"own": (("time", "point"), x)}, ("time", "point"))
+    lazy, eager = (sk.fit_xarray(model, a, x="own") for a in (data.chunk(time=2), data))
+    xr.testing.assert_identical(lazy.compute(), eager)
+    assert json.loads(eager.attrs["settings"])["constraints"]["bounds"]
+
+
 def test_a_lazy_fit_can_start_another(image):
     first = sk.fit_xarray(MODEL, image.chunk(row=2), start=START)
     again = sk.fit_xarray(MODEL, image.chunk(column=2), start=first[list(START)])

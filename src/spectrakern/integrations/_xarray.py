@@ -16,6 +16,7 @@ from ..fitting import BatchResult, Model
 from ..fitting._batch import check_all, fit_batch
 from ..fitting._constraints import Bounds, Ties
 from ..fitting._diagnosis import STATUS_NAMES
+from ..fitting._model import check_model
 from ..fitting._record import describe
 from ..fitting._request import Request, confined, pose
 from ..fitting._solvers import Solver
@@ -45,7 +46,8 @@ def fit_xarray(
     """Fit every scan of a labelled array, with the numbers that `Model.fit_batch` gives.
 
     If the data is a Dask array, so are the results, and nothing is read until they are computed.
-    The one exception is a sample of the scans, if `start` is incomplete and the data over 512 MiB.
+    Only an incomplete `start` makes the call itself read a lazy `x`, and a sample of any data
+    over 512 MiB.
 
     Parameters
     ----------
@@ -73,7 +75,7 @@ def fit_xarray(
         ``status`` and ``success``. Its attributes record the model, settings and version.
     """
     xr = require("xarray", "dask")
-    data = _scans_last(model, data_array, dim)
+    model, data = check_model(model), _scans_last(data_array, dim)
     grid = data.isel({data.dims[-1]: 0}, drop=True).drop_vars(_along(data), errors="ignore")
     start, fixed = _plain_values("start", start, grid), _plain_values("fixed", fixed, grid)
     request = pose(model._for_data(data), start, fixed, free, bounds, tie, solver)
@@ -85,10 +87,12 @@ def fit_xarray(
     if is_lazy(data.variable) and data.size:
         if checkpoint is not None:
             raise ValueError("checkpoint cannot serve a lazy result: use fit_batch on the array")
-        axes = [arrays[0]] if isinstance(arrays[0], np.ndarray) else []
-        columns = _lazy_columns(confined(request, axes), arrays, len(names))
+        stack = Stack(*arrays, request.problem.model._is_complex)
+        request = confined(request, stack.axes())
+        columns = _lazy_columns(request, stack, len(names))
     else:
-        columns = _columns(fit_batch(request, *arrays, threads, progress, checkpoint))
+        fits = fit_batch(request, *arrays, threads, progress, checkpoint)
+        request, columns = request._replace(problem=fits._problem), _columns(fits)
     variables = {
         name: (grid.dims, column if grid.ndim else column[0])
         for name, column in _finished(dict(zip(names, columns, strict=True))).items()
@@ -96,9 +100,7 @@ def fit_xarray(
     return xr.Dataset(variables, grid.coords, _attributes(request))
 
 
-def _scans_last(model: Any, data: Any, dim: Hashable | None) -> Any:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a spectrakern model, not {type(model).__name__}")
+def _scans_last(data: Any, dim: Hashable | None) -> Any:
     if not isinstance(data, require("xarray", "dask").DataArray) or not data.ndim:
         raise TypeError(
             f"data_array must be a DataArray with a dimension, not this {type(data).__name__}: "
@@ -180,8 +182,7 @@ def _tabulate(fits: BatchResult) -> FloatArray:
     return np.stack(_columns(fits), axis=-1)
 
 
-def _lazy_columns(request: Request, arrays: tuple[Any, Any, Any], count: int) -> list[Any]:
-    stack = Stack(*arrays, request.problem.model._is_complex)
+def _lazy_columns(request: Request, stack: Stack, count: int) -> list[Any]:
     if not (is_lazy(stack.x) or is_lazy(stack.sigma)):
         check_all(stack, threads=1, progress=False)
     table = fit_lazily(request, stack, _tabulate, count)
