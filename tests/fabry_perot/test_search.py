@@ -166,3 +166,14 @@ def test_measured_cadmium_rings(measured, side, free):
     assert (single.model.lines, triplet.model.lines) == (1, 3)
     assert triplet.values["shift_3"] == pytest.approx(-triplet.values["shift_2"], rel=0.1)
     assert triplet.values["scan_rate"] == pytest.approx(single.values["scan_rate"], rel=0.01)
+
+
+@pytest.mark.parametrize("gap", [0.06, 0.12, 0.19])
+def test_a_blended_triplet_on_a_free_background(gap):
+    model = sk.FabryPerotModel(3, 0.85)
+    truth = {"amplitude_1": 6, "amplitude_2": 3, "amplitude_3": 4, "shift_2": -gap, "shift_3": gap}
+    truth |= {"lorentz_fwhm_*": 0.03, "doppler_fwhm_*": 0.7 * gap, "background": 3.0}
+    truth |= {"scan_rate": 8.0, "phase": 0.5}
+    example = Example(model, np.linspace(0.65, 1.9, 240) ** 2, truth)
+    y = example.noisy() * (1 - 0.04 * example.x)  # a fading that the fit is not told of
+    assert reaches_the_best(example, y, free=["background"], tie=model.width_ties())

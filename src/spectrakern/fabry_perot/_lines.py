@@ -108,6 +108,23 @@ def splits(lines: FloatArray, k: int, instrument: float) -> list[FloatArray]:
     return found
 
 
+def triplets(lines: FloatArray, k: int, instrument: float) -> list[FloatArray]:
+    """Return tables with two lines more, in which line `k` has become three narrower ones."""
+    width = math.hypot(instrument + lines[k, LORENTZ], lines[k, DOPPLER])
+    narrow, found = lines[k] * [1, 0.5, 0.4, 1], []
+    for gap in 0.3 * width, 0.45 * width:
+        three = np.tile(narrow, (3, 1))
+        three[:, AMPLITUDE] *= [0.4, 0.3, 0.3]
+        three[:, SHIFT] += [0, -gap, gap]
+        found.append(np.vstack([three, np.delete(lines, k, axis=0)]))
+    return found
+
+
+def bulkiest(lines: FloatArray, instrument: float) -> NDArray[np.intp]:
+    """Return the lines' indices, first those that could best hide another."""
+    return np.argsort(-lines[:, AMPLITUDE] * (instrument + lines[:, LORENTZ] + lines[:, DOPPLER]))
+
+
 def _spread(share: float, gap: float) -> float:
     """Return the full width of the Gaussian with the variance of two spikes `gap` apart."""
     return math.sqrt(8 * math.log(2) * share * (1 - share)) * abs(gap)

@@ -26,19 +26,19 @@ from ._lines import (
     AMPLITUDE,
     BACKGROUND,
     CURVATURE,
-    DOPPLER,
-    LORENTZ,
     PHASE,
     RATE,
     SHIFT,
     SLOPE,
     TURN,
     angles,
+    bulkiest,
     lines_of,
     merged,
     mirrored,
     moved,
     splits,
+    triplets,
     with_lines,
     wrapped,
 )
@@ -198,7 +198,10 @@ class LineSearch(BandSearch):
             if abs(fewer[0][RATE] - self.sweep[RATE]) > 0.1 * abs(self.sweep[RATE]):
                 # In a short scan, too few lines stretch the period to reach the others.
                 fewer.append(self.starts(count - 1)[0])
-            return np.vstack([self._with_one_more(values) for values in fewer])
+            starts = [self._with_one_more(values) for values in fewer]
+            if count > 2:
+                starts.append(self._with_two_more(self.best(count - 2).values[0]))
+            return np.vstack(starts)
         y, sweep = self.scan.y, self.sweep.copy()
         sweep[BACKGROUND] = y.min() if count else y.mean()
         if not count:
@@ -238,9 +241,14 @@ class LineSearch(BandSearch):
         found = self._pursued(values, *self.linearised(len(lines), values))
         found[:, AMPLITUDE] = np.minimum(found[:, AMPLITUDE], lines[:, AMPLITUDE].max())
         tables = [np.vstack([lines, line]) for line in found]
-        bulk = lines[:, AMPLITUDE] * (instrument + lines[:, LORENTZ] + lines[:, DOPPLER])
-        for k in np.argsort(-bulk)[:2]:
+        for k in bulkiest(lines, instrument)[:2]:
             tables += splits(lines, k, instrument)
+        return np.array([with_lines(values, table, self.model.fsr) for table in tables])
+
+    def _with_two_more(self, values: FloatArray) -> FloatArray:
+        """Return starts for a symmetric triplet, towards which no doublet is a step."""
+        lines, instrument = lines_of(values), self.model._instrument_fwhm
+        tables = triplets(lines, bulkiest(lines, instrument)[0], instrument)
         return np.array([with_lines(values, table, self.model.fsr) for table in tables])
 
     def _pursued(self, values: FloatArray, residual: FloatArray, rows: Any) -> FloatArray:
