@@ -80,6 +80,12 @@ def test_sfg_is_the_sfg_model(calls, case):
     check_table(calls, "sfg", x, model._table.pack(truth), settings, expected)
 
 
+def test_fresnel_is_the_atr_model(calls):
+    model, x, truth = EXAMPLES["atr-Ge-p-5"]
+    expected = np.vstack([model.evaluate(x, truth), model.jacobian(x, truth).T])
+    check_table(calls, "fresnel", x, model._table.pack(truth), (5, 4.0, 38, 0.0, 5), expected)
+
+
 def test_airy_is_the_fabry_perot_model(calls):
     params = np.array([2, 0.1, 0.3, 1, 0.15, 0.2, 0.7, 3, 0.4, 0.05, 0.01, -0.02])
     model = sk.FabryPerotModel(2, reflectivity=0.85, fsr=3.0)

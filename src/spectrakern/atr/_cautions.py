@@ -25,13 +25,15 @@ STRONG_KAPPA = 0.02  # a weaker band is never called saturated
 
 
 def check_reflectance(model: ATRModel, y: FloatArray) -> None:
+    """Refuse values outside 0…1, and ones that are near 0 where total reflection gives 1."""
     values = y[np.isfinite(y)]
     if not values.size:
         return
     check_range(values, "y")
-    total = model.n0 < model._settings.critical
+    if model.n0 >= model._settings.critical or values.max() >= 0.9:
+        return
     low, middle = np.quantile(values, [0.05, 0.5])
-    if total and middle < 0.25 and low < 0.2**model.reflections / 4 and values.max() < 0.9:
+    if middle < 0.25 and low < 0.2**model.reflections / 4:
         raise ValueError(
             f"y cannot be reflectance: half of it is below {middle:.2g}, but total reflection "
             "gives about 1 between the bands. If it is absorbance or 1 − R, convert it with "

@@ -30,6 +30,8 @@ LOWEST, HIGHEST = -0.1, 1.25  # noise and drift can take a reflectance this far 
 
 def check_range(values: FloatArray, name: str) -> None:
     """Refuse finite values that cannot be reflectance. One in a hundred may be a spike."""
+    if values.min() >= LOWEST and values.max() <= HIGHEST:
+        return
     low, high = np.quantile(values, [0.01, 0.99], method="nearest")
     if low < LOWEST or high > HIGHEST:
         raise ValueError(
