@@ -25,8 +25,11 @@ if TYPE_CHECKING:
 Bands = tuple[tuple[float, ...], ...]
 
 # In cm⁻¹. Liquids absorb on down through the far infrared, while a window follows above a group
-# of bands. A κ above the scan's median relaxes to that median over the third distance.
-REACH_BELOW, REACH_ABOVE, RELAXATION = 800.0, 300.0, 100.0
+# of bands. These are rules of thumb from organic liquids, not laws.
+REACH_BELOW, REACH_ABOVE = 800.0, 300.0
+# κ relaxes from its last value to a background: the least κ this close to the end, or the scan's
+# median if that is lower.
+RELAXATION, CLOSE = 100.0, 20.0
 NEGLIGIBLE_SHIFT = 5e-4  # of η
 
 
@@ -85,8 +88,8 @@ def _beyond(fit: FitResult, x: FloatArray, end: float, reach: float) -> Iterator
     def kappa(points: Any) -> FloatArray:
         return atr_model(fit).refractive_index(points, fit.values).imag
 
-    last = float(kappa(end))
-    usual = min(last, float(np.median(kappa(np.linspace(x[0], x[-1], 500)))))
+    last, close = float(kappa(end)), kappa(x[abs(x - end) <= CLOSE])
+    usual = min(float(close.min()), float(np.median(kappa(np.linspace(x[0], x[-1], 500)))))
     for near, far in pairwise(reach * np.array([0, 1 / 9, 1 / 3, 1])):
         offsets, width = np.linspace(near, far, 50), abs(far - near)
         expected = usual + (last - usual) * np.exp(-abs(offsets) / RELAXATION)
