@@ -126,6 +126,12 @@ def test_a_parameter_without_effect_at_the_start_does_no_harm(backend):
     assert fit.values == pytest.approx({"a": 2, "b": 1})
 
 
+def test_an_effect_that_lies_far_away_is_no_slope(backend):
+    model = sk.CustomModel(lambda x, p: p[0] + np.maximum(x - p[1], 0), ["a", "b"], backend=backend)
+    assert not model.jacobian(X, [1, 50])[:, 1].any()
+    assert model.fit(X, noisy(), [1, 50]).errors["b"] == np.inf
+
+
 def test_nan_shortens_the_step_and_is_a_status_at_the_start(backend):
     model = sk.CustomModel(lambda x, p: np.log(p[0]) + 0 * x, ["a"], backend=backend)
     assert model.fit(X, np.full(X.size, -9.0), [5]).values["a"] == pytest.approx(math.exp(-9))

@@ -196,7 +196,8 @@ cdef inline int derivative(Point *at, Py_ssize_t k, double *row) noexcept nogil:
             d.noise = noise
             least = fmax(least, relative_error(&d))
         d.noise = fmax(d.noise, noise)
-        if relative_error(&d) < least:
+        # Where a narrower step had no effect, a sharp bend is a distant feature and no slope.
+        if relative_error(&d) < (least if search.growth == 1e4 else fmin(least, 0.05)):
             least = relative_error(&d)
             memcpy(row, at.first, at.n * sizeof(double))
         step, last = next_step(&search, &d) if least > GOOD_ENOUGH else 0, d

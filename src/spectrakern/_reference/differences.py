@@ -103,7 +103,8 @@ def derivative(shifted: Shifted, p: float, room: float, values: FloatArray) -> F
             d = last._replace(noise=noise)
             least = max(least, d.error)
         last = d = d._replace(noise=max(d.noise, noise))
-        if d.slope is not None and d.error < least:
+        limit = least if search.growth == 1e4 else min(least, 0.05)
+        if d.slope is not None and d.error < limit:
             least, row = d.error, d.slope
         if least <= GOOD_ENOUGH or (step := search.next_step(d)) == 0:
             break
