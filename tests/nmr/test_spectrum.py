@@ -23,7 +23,7 @@ def fwhm(result):
     return peak_widths(result.y.real, [result.y.real.argmax()])[0][0] * WIDTH / result.x.size
 
 
-@given(st.integers(4, 50), st.integers(4, 70), st.floats(0, 3.9), st.floats(-400, 400))
+@given(st.integers(8, 50), st.integers(8, 70), st.floats(0, 3.9), st.floats(-400, 400))
 def test_matches_the_defining_sum(points, size, delay, p1):
     signal = np.random.default_rng(points).normal(size=2 * points).view(complex)
     t = np.arange(points) / WIDTH

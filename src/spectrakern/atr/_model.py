@@ -73,7 +73,7 @@ class ATRModel(BandModel):
     >>> model.refractive_index([1050.0], band).round(12)
     array([1.36+0.2j])
     >>> model.evaluate([1050.0], band).round(3)
-    array([0.566])
+    array([0.525])
     """
 
     bands: int

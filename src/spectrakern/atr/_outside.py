@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 
 Bands = tuple[tuple[float, ...], ...]
 
-# In cm⁻¹. Liquids absorb on down through the far infrared, while a window follows above a group
-# of bands. These are rules of thumb from organic liquids, not laws.
-REACH_BELOW, REACH_ABOVE = 800.0, 300.0
+# Liquids absorb on down through the far infrared, so below the range κ is continued to zero
+# wavenumber. Above a group of bands a window follows: this is a rule of thumb for it, in cm⁻¹.
+REACH_ABOVE = 300.0
 # κ relaxes from its last value to a background: the least κ this close to the end, or the scan's
 # median if that is lower.
 RELAXATION, CLOSE = 100.0, 20.0
@@ -78,7 +78,7 @@ def continuation(fit: FitResult) -> Bands:
     if x[0] < centers.min() and centers.max() < x[-1] and fits_to_the_noise(fit):
         return ()  # the bands are all there is, and their own tails are the best continuation
     bands = (
-        *_beyond(fit, x, x[0], -np.clip(x[0], 0, REACH_BELOW)),
+        *_beyond(fit, x, x[0], -max(x[0], 0.0)),
         *_beyond(fit, x, x[-1], REACH_ABOVE),
     )
     return bands if abs(shift(bands, x)).max() > NEGLIGIBLE_SHIFT else ()

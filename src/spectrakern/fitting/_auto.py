@@ -44,7 +44,7 @@ def fit_auto(
         steps, count, reason = _climb(search, tidy, most, tolerance)
         chosen = model._with_bands(count)
         final = resized(request, chosen)
-        starts = [chosen._reordered(v, chosen._band_order(v)) for v in search.best(count).values]
+        starts = [chosen._in_order(values) for values in search.best(count).values]
         found = chosen._polished(final, tidy, np.array(starts))
     if not count:
         found.status[:] = NO_SIGNAL

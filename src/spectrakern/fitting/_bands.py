@@ -119,9 +119,12 @@ class BandModel(Model):
         values[self._band_indices] = values[self._band_indices[order]]
         return values
 
+    def _in_order(self, values: FloatArray) -> FloatArray:
+        return self._reordered(values, self._band_order(values))
+
     def _placed(self, values: FloatArray, targets: FloatArray) -> FloatArray:
         """Give each place the band nearest its target; those with NaN take the rest, in order."""
-        values = self._reordered(values, self._band_order(values))
+        values = self._in_order(values)
         return self._assigned(values, abs(targets[:, None] - self._positions(values)) ** 2)
 
     def _match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
@@ -179,7 +182,13 @@ class BandModel(Model):
     def _polished(self, request: Request, scan: Scan, starts: FloatArray) -> Outcome:
         """Return the best fit from `starts`, with its bands in order unless they were placed."""
         problem, known, _ = request
-        best = ranked(1, problem.solve_scan(scan, problem.constraints.complete(known, starts)))
+        # What the search found for the parameters of no band may be better than their starts.
+        stays = problem.constraints.variables.follows < 0
+        stays[self._band_indices] = True
+        tries = [
+            problem.constraints.complete(k, starts) for k in (known, np.where(stays, known, np.nan))
+        ]
+        best = ranked(1, problem.solve_scan(scan, np.unique(np.vstack(tries), axis=0)))
         order = self._band_order(best.values[0])
         if (np.diff(order) > 0).all() or not np.isnan(known[self._position_indices]).all():
             return best

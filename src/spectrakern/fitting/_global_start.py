@@ -28,9 +28,25 @@ def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
     trials = [_settled(pilots, names, values) for values in _candidates(pilots, names)]
     best, outcomes = min(trials, key=lambda trial: _total(trial[1]))
     if np.isfinite(_total(outcomes)):
-        best = [m.starting(out.values[0]) for m, out in zip(best, outcomes, strict=True)]
+        best = _in_order(pilots, names, outcomes)
     values, done = _shared_values(best, names), dict(zip(chosen, best, strict=True))
     return [done.get(k) or _completed(m, names, values) for k, m in enumerate(members)]
+
+
+def _in_order(
+    pilots: Sequence[Member], names: Sequence[str], outcomes: Sequence[Outcome]
+) -> list[Member]:
+    """Start the pilots at their fits, with the bands in order unless the user placed any."""
+    solved = [m.starting(out.values[0]) for m, out in zip(pilots, outcomes, strict=True)]
+    ordered = [m.starting(m.request.problem.model._in_order(m.known)) for m in solved]
+    for pilot, old, new in zip(pilots, solved, ordered, strict=True):
+        moved = old.known != new.known
+        allowed = pilot.constraints.admit(new.known[None], old.known[None])[0]
+        if not (allowed and np.isnan(pilot.known[moved]).all()):
+            return solved
+    values = _shared_values(ordered, names)
+    agree = all(_shared_values([m], names).items() <= values.items() for m in ordered)
+    return ordered if agree else solved
 
 
 def _first_owners(members: Sequence[Member], names: Sequence[str]) -> list[int]:

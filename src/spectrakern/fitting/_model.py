@@ -256,6 +256,10 @@ class Model(abc.ABC):
         missing = np.array(self.parameter_names)[np.isnan(request.known)]
         raise ValueError(f"start lacks {', '.join(missing)}, which this model cannot estimate")
 
+    def _in_order(self, values: FloatArray) -> FloatArray:
+        """Return one set of values, relabelled as a fit that was found unaided is reported."""
+        return values
+
     def _match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
         """Return one set of values, relabelled to correspond to those of a similar scan."""
         return values

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._kernels.driver import Kernel
-from .._reference.problem import NO_SIGNAL, Outcome, Variables
+from .._reference.problem import CONVERGED, NEEDS_START, NO_SIGNAL, Outcome, Variables
 from .._typing import FloatArray
 from ._constraints import Constraints
 from ._engine import ReferenceKernel, evaluate
@@ -65,20 +65,20 @@ class ScaledModel(Model):
 
     def _find(self, request: Request, scan: Scan) -> Outcome:
         problem, known, _ = request
-        values, scale, missed = known[:-1], known[-1], False
+        values, scale, status = known[:-1], known[-1], CONVERGED
         if np.isnan(values).any():
             scale = 1.0 if np.isnan(scale) else scale
             sigma = None if scan.sigma is None else scan.sigma / abs(scale)
             found = self.model._find(self._inner(request), Scan(scan.x, scan.y / scale, sigma))
-            values, missed = found.values[0], found.status[0] == NO_SIGNAL
+            values, status = found.values[0], found.status[0]
         elif np.isnan(scale):
             curve = evaluate(self.model, scan.x[None], values[None])[0] * scan.weights
             scale = np.vdot(curve, scan.y * scan.weights).real / np.vdot(curve, curve).real
         out = problem.solve_scan(
             scan, problem.constraints.complete(known, np.append(values, scale))[None]
         )
-        if missed:
-            out.status[:] = NO_SIGNAL
+        if status in (NO_SIGNAL, NEEDS_START):
+            out.status[:] = status
         return out
 
     def _inner(self, request: Request) -> Request:
@@ -89,6 +89,9 @@ class ScaledModel(Model):
         constraints = Constraints(self.model._table, outer.fixed - {last}, **keywords)
         problem = request.problem._replace(model=self.model, constraints=constraints)
         return Request(problem, request.known[:-1])
+
+    def _in_order(self, values: FloatArray) -> FloatArray:
+        return np.append(self.model._in_order(values[:-1]), values[-1])
 
     def _standard_form(self, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         standard = self.model._standard_form(values[:, :-1])

@@ -145,10 +145,10 @@ class BandSearch(abc.ABC):
     def criterion(self, count: int) -> float:
         """Return the Bayesian information criterion, with the noise level taken as unknown.
 
-        A band is charged as one and a half more parameters than it has, because the search tries it
-        at every position and width and so finds more in noise than a fixed band would.
+        A band is charged as two more parameters than it has, because the search tries it at
+        every position and width and so finds more in noise than a fixed band would.
         """
         n, best = self.scan.size, self.best(count)
         floor = 1e-20 * float((abs(self.scan.y * self.scan.weights) ** 2).sum()) + 1e-300
-        size = self.request(count).problem.constraints.variables.leader.size + 1.5 * count
+        size = self.request(count).problem.constraints.variables.leader.size + 2 * count
         return n * math.log(max(float(merit(best)[0]), floor) / n) + size * math.log(n)
