@@ -67,13 +67,27 @@ def _zeros(constant: complex, amplitudes: ComplexArray, poles: ComplexArray) -> 
     """Return the finite zeros, from a pencil that stays accurate as the constant vanishes."""
     from scipy.linalg import eigvals
 
-    middle, size = poles.real.mean(), abs(poles - poles.real.mean()).max()
+    size = abs(poles).max()
     height = max(abs(constant), abs(amplitudes).max() / size)
-    pencil = np.diag(np.append((poles - middle) / size, constant / height))
+    pencil = np.diag(np.append(poles / size, constant / height))
     pencil[:-1, -1], pencil[-1, :-1] = 1, amplitudes / (size * height)
     roots = eigvals(pencil, np.diag([1.0] * poles.size + [0.0]))
     roots = roots[np.argsort(abs(roots))[: poles.size]]
-    return middle + size * roots[abs(roots) < 1e14]
+    return size * roots[abs(roots) < 1e14]
+
+
+def _gaps(
+    constant: complex, amplitudes: ComplexArray, poles: ComplexArray, zeros: ComplexArray
+) -> ComplexArray:
+    """Return pole − zero, shape (poles, zeros).
+
+    A weak band's zero lies so close to its pole that the difference loses digits. A Newton step
+    on E(zero) = 0, taken on the differences themselves, restores them.
+    """
+    gaps = poles[:, None] - zeros
+    terms = amplitudes[:, None] / gaps
+    steps = (terms.sum(axis=0) - constant) / (terms / gaps).sum(axis=0)
+    return gaps + np.where(abs(steps) < 1e-12 * abs(poles).max(), steps, 0)
 
 
 def equivalent_solutions(fit: FitResult) -> EquivalentSolutions:
@@ -87,10 +101,11 @@ def equivalent_solutions(fit: FitResult) -> EquivalentSolutions:
         raise ValueError(f"equivalent solutions need a fit with values for 1 to {MOST_BANDS} bands")
     values = fit._out.values[0]
     (constant,), (amplitudes,), poles = field_of(model, values)
-    zeros = _zeros(constant, amplitudes, poles) if amplitudes.any() else poles[:0]
+    centred = poles - poles.real.mean()
+    zeros = _zeros(constant, amplitudes, centred) if amplitudes.any() else poles[:0]
     # Reflecting a zero multiplies the field, and so each residue, by (x − z̄)/(x − z).
     with np.errstate(all="ignore"):
-        ratios = (poles[:, None] - zeros.conj()) / (poles[:, None] - zeros)
+        ratios = 1 + 2j * zeros.imag / _gaps(constant, amplitudes, centred, zeros)
         changed = amplitudes * np.where(choices(zeros.size)[:, None], ratios, 1).prod(axis=2)
     changed = changed[np.isfinite(changed).all(axis=1)]
     phased = replace(model, phases=True)
