@@ -8,7 +8,7 @@
 #
 # Positions count from the run's lowest point, which keeps their digits when the pulse is narrow.
 
-from libc.math cimport M_PI, ceil, exp2, floor, fmax, fmin, hypot, log2, sqrt
+from libc.math cimport M_PI, ceil, exp, exp2, floor, fmax, hypot, log2, sqrt
 from libc.stdlib cimport free, malloc
 
 from spectrakern._kernels.contract cimport (
@@ -23,6 +23,7 @@ cdef struct Mesh:
     double sigma
     double reach  # how far each point's average extends
     double step   # 0 for panels
+    double decay  # exp(−(one vector of steps/σ)²)
     Py_ssize_t count
     double *nodes  # NULL while counting
     double *weights
@@ -47,7 +48,8 @@ cdef inline Mesh plan_mesh(const Spectrum *spectrum) noexcept nogil:
         highest = fmax(highest, bandwidth(&spectrum.bands[k], variance))
     cdef double per_sigma = exp2(ceil(4 * log2(fmax(highest * sigma / (2 * M_PI), 1.0))) / 4)
     cdef double reach = (6.0 if spectrum.settings.windowed else 7.3) * sigma
-    return Mesh(sigma, reach, sigma / per_sigma if per_sigma <= 8 else 0.0, 0, NULL, NULL)
+    cdef double step = sigma / per_sigma if per_sigma <= 8 else 0.0, jump = LANES / per_sigma
+    return Mesh(sigma, reach, step, exp(-jump * jump), 0, NULL, NULL)
 
 
 cdef inline void add_node(Mesh *mesh, double node, double weight) noexcept nogil:
@@ -97,7 +99,7 @@ cdef inline void lay_nodes(const Spectrum *spectrum, Mesh *mesh, double length) 
 cdef inline Py_ssize_t nodes_below(const Mesh *mesh, double position) noexcept nogil:
     cdef Py_ssize_t low = 0, high = mesh.count, middle
     if mesh.step > 0:
-        return <Py_ssize_t>fmin(fmax(ceil((position - mesh.nodes[0]) / mesh.step), 0), high)
+        return min(max(<Py_ssize_t>((position - mesh.nodes[0]) / mesh.step + 1), low), high)
     while low < high:
         middle = (low + high) // 2
         if mesh.nodes[middle] < position:
@@ -107,22 +109,39 @@ cdef inline Py_ssize_t nodes_below(const Mesh *mesh, double position) noexcept n
     return low
 
 
+cdef inline void fill_gaussian(
+    const Mesh *mesh, const double *nodes, double position, Py_ssize_t vectors, double *out,
+) noexcept nogil:
+    """On an even mesh, the ratio from one vector to the next itself changes by a fixed factor."""
+    cdef double inverse = 1 / mesh.sigma, jump = LANES * mesh.step * inverse
+    cdef vec t = (load(nodes) - position) * inverse
+    cdef vec value = vexp(-0.5 * t * t), ratio = vexp(-jump * (t + 0.5 * jump))
+    cdef Py_ssize_t j
+    for j in range(vectors):
+        store(out + j * LANES, value)
+        if mesh.step > 0:
+            value, ratio = value * ratio, ratio * mesh.decay
+        else:
+            t = (load(nodes + (j + 1) * LANES) - position) * inverse
+            value = vexp(-0.5 * t * t)
+
+
 cdef inline Py_ssize_t fill_taps(
     const Mesh *mesh, double position, double *taps, Py_ssize_t *first,
 ) noexcept nogil:
     """Weigh the nodes around `position`, from `first` on. Return the number of vectors."""
     cdef double span = mesh.reach + 0.5 * (mesh.step if mesh.step > 0 else 0.4 * mesh.sigma)
-    cdef double height = 1 / (mesh.sigma * sqrt(2 * M_PI)), inverse = 1 / mesh.sigma
+    cdef double height = 1 / (mesh.sigma * sqrt(2 * M_PI))
     cdef Py_ssize_t start = nodes_below(mesh, position - span), j
     cdef Py_ssize_t vectors = (nodes_below(mesh, position + span) - start + LANES - 1) // LANES
     cdef vec distance, weight
+    fill_gaussian(mesh, mesh.nodes + start, position, vectors, taps)
     for j in range(vectors):
         distance = vabs(load(mesh.nodes + start + j * LANES) - position)
         weight = load(mesh.weights + start + j * LANES)
         # A node at the limit counts for the part of its cell that lies inside.
         weight = vmax(vmin(mesh.reach - distance + 0.5 * weight, weight), splat(0.0))
-        distance = distance * inverse
-        store(taps + j * LANES, height * weight * vexp(-0.5 * distance * distance))
+        store(taps + j * LANES, height * weight * load(taps + j * LANES))
     first[0] = start
     return vectors
 
@@ -159,7 +178,7 @@ cdef inline int average_run(
     """Average at `n` points within `length` above `origin`, which the centres count from."""
     lay_nodes(spectrum, &mesh, length)
     cdef Py_ssize_t rows = parameter_count(spectrum.settings) if jacobian != NULL else 0
-    cdef Py_ssize_t size = padded(mesh.count + LANES), step = row_stride(size)
+    cdef Py_ssize_t size = padded(mesh.count + 2 * LANES), step = row_stride(size)
     cdef void *memory = malloc((4 + rows) * step * sizeof(double) + 64)
     if memory == NULL:
         return KERNEL_NO_MEMORY
@@ -195,11 +214,11 @@ cdef inline Py_ssize_t find_run(
     cdef Py_ssize_t i
     low[0] = high[0] = x[0]
     for i in range(1, n):
-        if x[i] < fmax(low[0] - gap, high[0] - longest):
+        if x[i] < max(low[0] - gap, high[0] - longest):
             return i
-        if x[i] > fmin(high[0] + gap, low[0] + longest):
+        if x[i] > min(high[0] + gap, low[0] + longest):
             return i
-        low[0], high[0] = fmin(low[0], x[i]), fmax(high[0], x[i])
+        low[0], high[0] = min(low[0], x[i]), max(high[0], x[i])
     return n
 
 

@@ -1,27 +1,20 @@
 # The settings and parameters of an SFG model, and the shape of one band.
 
-from libc.math cimport cos, fmax, sin, sqrt
+from libc.math cimport cos, fmax, sin
 
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole
-from spectrakern._kernels.simd cimport (
-    LANES, cadd, cinverse, cmul, cscale, cvec, load, pair, splat, vec,
+from spectrakern._kernels.sfg_window cimport (
+    Node, Rule, Window, add_mirrored, add_plain, choose_rule, read_node,
 )
+from spectrakern._kernels.simd cimport LANES, cinverse, cmul, cvec, load, pair, splat
 
 cdef enum:
-    COARSE_NODES = 40
-    FINE_NODES = 96
     PANEL_NODES = 12
 
 cdef enum:
     NARROW = 0
     COHERENT = 1
     INCOHERENT = 2
-
-
-cdef struct Window:
-    # Two rules for the integral over one window, as (node, weight) in complex pairs, in units of σ.
-    double coarse[40][4]
-    double fine[96][4]
 
 
 cdef struct Settings:
@@ -86,83 +79,6 @@ cdef inline void bare_pole(const double *x, const Band *band, Pole *out) noexcep
         out.slope[g] = cmul(r, pair(-r.re, -r.im))
 
 
-cdef struct Rule:
-    const double *nodes  # four doubles a node
-    Py_ssize_t count
-    double sigma
-
-
-cdef inline Rule choose_rule(const Window *window, double variance, double gamma) noexcept nogil:
-    cdef double sigma = sqrt(variance)
-    if gamma > 0.301 * sigma:
-        return Rule(&window.coarse[0][0], COARSE_NODES, sigma)
-    return Rule(&window.fine[0][0], FINE_NODES, sigma)
-
-
-cdef struct Sums:
-    cvec value
-    cvec square
-    cvec moment
-
-
-cdef inline void window_values(
-    const double *x, double center, double gamma, Rule rule, cvec weight, Pole *out,
-) noexcept nogil:
-    """Add weight · Σ w/(z − σδ) to the values."""
-    cdef vec offset[4]
-    cdef cvec total[4]
-    cdef const double *node
-    cdef double height, shift
-    cdef vec d, inverse
-    cdef Py_ssize_t j
-    cdef int g
-    for g in range(GROUP):
-        offset[g] = load(x + g * LANES) - center
-        total[g] = pair(splat(0.0), splat(0.0))
-    for j in range(rule.count):
-        node = rule.nodes + 4 * j
-        shift, height = rule.sigma * node[0], gamma - rule.sigma * node[1]
-        for g in range(GROUP):
-            d = offset[g] - shift
-            inverse = splat(1.0) / (d * d + height * height)
-            total[g].re += (node[2] * d + node[3] * height) * inverse
-            total[g].im += (node[3] * d - node[2] * height) * inverse
-    for g in range(GROUP):
-        out.value[g] = cadd(out.value[g], cmul(weight, total[g]))
-
-
-cdef inline void window_derivatives(
-    const double *x, double center, double gamma, Rule rule, cvec weight, Pole *out,
-) noexcept nogil:
-    """As `window_values`, with the derivatives. The nodes, and so the limits, move with σ."""
-    cdef const double *node
-    cdef cvec r, term, zero = pair(splat(0.0), splat(0.0))
-    cdef Sums total[4]
-    cdef Py_ssize_t j
-    cdef int g
-    for g in range(GROUP):
-        total[g].value = total[g].square = total[g].moment = zero
-    for j in range(rule.count):
-        node = rule.nodes + 4 * j
-        for g in range(GROUP):
-            r = cinverse(pair(
-                (load(x + g * LANES) - center) - rule.sigma * node[0],
-                splat(gamma - rule.sigma * node[1]),
-            ))
-            term = cmul(pair(splat(node[2]), splat(node[3])), r)
-            total[g].value = cadd(total[g].value, term)
-            term = cmul(term, r)
-            total[g].square = cadd(total[g].square, term)
-            total[g].moment.re = (total[g].moment.re + node[0] * term.re) - node[1] * term.im
-            total[g].moment.im = (total[g].moment.im + node[0] * term.im) + node[1] * term.re
-    for g in range(GROUP):
-        out.value[g] = cadd(out.value[g], cmul(weight, total[g].value))
-        out.slope[g] = cadd(out.slope[g], cmul(pair(-weight.re, -weight.im), total[g].square))
-        out.by_variance[g] = cadd(
-            out.by_variance[g], cmul(cscale(weight, splat(0.5 / rule.sigma)), total[g].moment)
-        )
-
-
 cdef inline void window_pole(
     const Settings *s, const double *x, const Band *band, double pulse_variance,
     bint derivatives, Pole *out,
@@ -171,14 +87,13 @@ cdef inline void window_pole(
     cdef double[4] unit_node = [0.0, 0.0, 1.0, 0.0]
     cdef Rule inner, outer = Rule(&unit_node[0], 1, 0.0)
     cdef const Window *of_pulse = &s.field_window if s.pulse == COHERENT else &s.intensity_window
-    cdef const double *node
-    cdef double center, gamma, floor
+    cdef Node node
+    cdef double center, gamma, breadth = band.gamma * band.gamma + pulse_variance
     cdef cvec weight
     cdef Py_ssize_t j
     if s.voigt:
         # ∂/∂(σ²) divides by σ. This floor moves the value by 1e-14 at most.
-        floor = 1e-14 * (band.gamma * band.gamma + pulse_variance)
-        inner = choose_rule(&s.intensity_window, fmax(band.variance, floor), band.gamma)
+        inner = choose_rule(&s.intensity_window, fmax(band.variance, 1e-14 * breadth), band.gamma)
         if pulse_variance > 0:
             outer = choose_rule(of_pulse, pulse_variance, band.gamma)
     else:
@@ -188,13 +103,13 @@ cdef inline void window_pole(
         out.slope[j] = out.value[j]
         out.by_variance[j] = out.value[j]
     for j in range(outer.count):
-        node = outer.nodes + 4 * j
-        center, gamma = band.center + outer.sigma * node[0], band.gamma - outer.sigma * node[1]
-        weight = pair(splat(node[2]), splat(node[3]))
-        if derivatives:
-            window_derivatives(x, center, gamma, inner, weight, out)
+        node = read_node(outer, j)
+        center, gamma = band.center + outer.sigma * node.re, band.gamma - outer.sigma * node.im
+        weight = pair(splat(node.weight_re), splat(node.weight_im))
+        if derivatives and s.voigt and band.variance < 1e-5 * breadth:
+            add_plain(x, center, gamma, inner, weight, out)
         else:
-            window_values(x, center, gamma, inner, weight, out)
+            add_mirrored(x, center, gamma, inner, weight, derivatives, out)
 
 
 cdef inline void band_shape(

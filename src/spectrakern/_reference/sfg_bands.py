@@ -70,7 +70,7 @@ def window_rule(half_width: float, count: int) -> tuple[ComplexArray, ComplexArr
 @functools.cache
 def _tables() -> FloatArray:
     rules = [
-        np.column_stack(window_rule(half_width, count)).view(float).ravel()
+        np.column_stack(window_rule(half_width, count)).view(float).T.ravel()
         for half_width in (INTENSITY_WINDOW, FIELD_WINDOW)
         for count in (COARSE_NODES, FINE_NODES)
     ]
