@@ -1,6 +1,6 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
-from . import atr, fabry_perot, fourier, integrations, nmr, special
+from . import atr, fabry_perot, fitting, fourier, integrations, interferogram, nmr, sfg, special
 from ._trace import Trace
 from ._version import __version__
 from .atr import ATRModel
@@ -39,10 +39,13 @@ __all__ = [
     "fabry_perot",
     "fit_global",
     "fit_xarray",
+    "fitting",
     "fourier",
     "integrations",
+    "interferogram",
     "load",
     "nmr",
     "read",
+    "sfg",
     "special",
 ]

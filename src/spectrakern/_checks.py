@@ -73,7 +73,7 @@ def real_array(name: str, value: Any) -> FloatArray:
 def finite_array(name: str, value: Any) -> FloatArray:
     """Return `value` as a float64 array with no NaN or infinity."""
     array = real_array(name, value)
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # quicker than all() on a short array
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
         at = f" at index {', '.join(map(str, where))}" if array.ndim else ""
         raise ValueError(f"{name} must be finite, but holds NaN or infinity{at}")

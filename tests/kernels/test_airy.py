@@ -5,8 +5,8 @@ import pytest
 
 from spectrakern import _kernels
 from spectrakern._kernels import driver
+from spectrakern._kernels.driver import compiled_kernel
 from spectrakern._reference.airy import Settings, evaluate
-from spectrakern.fitting._engine import compiled_kernel
 
 X = np.concatenate([np.linspace(-7, 7, 141), np.geomspace(1e-5, 1, 40), [np.pi, -np.pi]])
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from spectrakern import _kernels
 from spectrakern._kernels import driver
+from spectrakern._kernels.driver import compiled_kernel
 from spectrakern._reference.fresnel import Settings, evaluate
-from spectrakern.fitting._engine import compiled_kernel
 
 CASES = {
     "weak": [0.5, 1000, 8, 1e-7, 1100, 3, 1.33],

@@ -9,7 +9,7 @@ from spectrakern._kernels.linalg cimport back_substitute, invert
 from spectrakern._kernels.problem cimport (
     AT_LOWER_BOUND, AT_UPPER_BOUND, FITTED, HELD, UNDETERMINED, Constraints,
 )
-from spectrakern._kernels.steps cimport factorise
+from spectrakern._kernels.steps cimport covariance_pivot, factorise
 from spectrakern._kernels.workspace cimport Workspace
 
 
@@ -48,7 +48,8 @@ cdef inline void flag_dependent(Workspace *w, Py_ssize_t a, unsigned char *flags
 cdef inline Py_ssize_t invert_normal(Workspace *w, unsigned char *flags) noexcept nogil:
     """Fill `w.inverse` for the moving variables, and return their rank."""
     cdef Py_ssize_t a, rank = w.n_moving
-    factorise(w, 0.0, 1e-7, 1e-19)
+    if not (w.undamped and w.n_moving == w.m):
+        factorise(w, 0.0, covariance_pivot(), 1e-19)
     for a in range(w.n_moving):
         if w.pivots[a] == 0:
             flag_dependent(w, a, flags)
@@ -77,6 +78,7 @@ cdef inline void store_covariance(
     cdef double *slopes = w.kernel_params
     cdef Py_ssize_t *slots = w.slots
     cdef const double *row
+    cdef double both
     for a in range(w.n_moving):
         slots[c.leader[w.moving[a]]] = a
     for i in range(p):
@@ -89,8 +91,7 @@ cdef inline void store_covariance(
     for i in range(p):
         row = w.inverse + slots[i] * w.width
         for k in range(p):
-            out[i * p + k] = 0
-            if flags[i] == FITTED and flags[k] == FITTED:
-                out[i * p + k] = (slopes[i] * slopes[k]) * (noise * row[slots[k]])
+            both = slopes[i] * slopes[k]
+            out[i * p + k] = both * (noise * row[slots[k]]) if both != 0 else 0.0
         if flags[i] > HELD:
             out[i * p + i] = INFINITY if flags[i] == UNDETERMINED else NAN

@@ -4,8 +4,9 @@
 # more evaluation, without a Jacobian, gives the model's second derivative along the step, and the
 # factorisation that made the step turns that into a correction.
 
+from spectrakern._kernels.evaluation cimport fill_residual, refresh_rows
 from spectrakern._kernels.linalg cimport add_multiple, back_substitute, dot, set_right_side
-from spectrakern._kernels.workspace cimport Workspace, fill_residual, refresh_rows
+from spectrakern._kernels.workspace cimport Workspace
 
 
 cdef inline bint is_small_correction(const Workspace *w) noexcept nogil:

@@ -23,6 +23,7 @@ class Plan:
         step_squared: NDArray[np.uint8],
     ) -> None: ...
 
+def compiled_kernel(address: int, settings: FloatArray, n_params: int) -> Kernel: ...
 def evaluate(
     kernel: Kernel,
     x: FloatArray,

@@ -35,6 +35,11 @@ cdef class Kernel:
         )
 
 
+def compiled_kernel(size_t address, const double[::1] settings, Py_ssize_t n_params):
+    """Return the kernel at `address`, which reads `settings` as its struct of doubles."""
+    return Kernel(address, <size_t>&settings[0], n_params, settings)
+
+
 cdef int scale_kernel(
     Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
     double *values, double *jacobian, void *data,

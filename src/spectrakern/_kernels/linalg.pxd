@@ -73,22 +73,23 @@ cdef inline void gram(
         start = stop
 
 
-cdef inline bint cholesky(
+cdef inline double cholesky(
     double *a, double *d, Py_ssize_t m, Py_ssize_t width, double least_pivot,
 ) noexcept nogil:
     """Factorise the upper triangle in place, and leave junk on and below the diagonal.
 
-    Return False if a pivot has fallen below `least_pivot` times its diagonal entry.
+    Return the least ratio of a pivot to its diagonal entry, or 0 if that is below `least_pivot`.
     """
     cdef Py_ssize_t j, i
-    cdef double inverse
+    cdef double inverse, least = 1
     cdef double *row
     for j in range(m):
         d[j] = a[j * width + j]
     for j in range(m):
         row = a + j * width
         if not row[j] > least_pivot * d[j]:
-            return False
+            return 0
+        least = min(least, row[j] / d[j])
         d[j] = row[j]
         inverse = 1.0 / row[j]
         for i in range(j + 1, m):
@@ -97,7 +98,7 @@ cdef inline bint cholesky(
         while i <= m:
             store(row + i, load(row + i) * inverse)
             i += LANES
-    return True
+    return least
 
 
 cdef inline void orthogonalise(

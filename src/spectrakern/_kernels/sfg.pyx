@@ -14,9 +14,8 @@ from spectrakern._kernels.sfg_average cimport incoherent_voigt
 from spectrakern._kernels.sfg_bands cimport (
     INCOHERENT, NARROW, Band, Settings, band_size, parameter_count, read_band,
 )
-from spectrakern._kernels.sfg_field cimport (
-    Spectrum, field_parts, incoherent_lorentz, intensity, lorentz_intensity,
-)
+from spectrakern._kernels.sfg_field cimport Spectrum, field_parts, incoherent_lorentz, intensity
+from spectrakern._kernels.sfg_lorentz cimport MOST_BANDS, lorentz_intensity
 
 
 cdef int evaluate(
@@ -25,7 +24,7 @@ cdef int evaluate(
 ) noexcept nogil:
     cdef const Settings *s = <const Settings *>data
     cdef Py_ssize_t count = <Py_ssize_t>s.bands, k
-    if s.pulse == NARROW and not (s.voigt or s.phased or s.field):
+    if s.pulse == NARROW and not (s.voigt or s.phased or s.field) and count <= MOST_BANDS:
         lorentz_intensity(params, count, padded(n), stride, x, values, jacobian)
         return KERNEL_OK
 

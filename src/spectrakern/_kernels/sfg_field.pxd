@@ -9,7 +9,7 @@ from spectrakern._kernels.sfg_bands cimport (
     variance_per_fwhm2,
 )
 from spectrakern._kernels.simd cimport (
-    LANES, cadd, cinverse, cmul, cnorm, cscale, cvec, load, pair, splat, store, vec,
+    LANES, cadd, cinverse, cmul, cnorm, conj, cscale, cvec, pair, splat, store, vec,
 )
 
 
@@ -23,69 +23,32 @@ cdef struct Spectrum:
     double background
 
 
-cdef inline cvec conj(cvec a) noexcept nogil:
-    return pair(a.re, -a.im)
-
-
-cdef inline void lorentz_intensity(
-    const double *params, Py_ssize_t bands, Py_ssize_t n, Py_ssize_t stride, const double *x,
-    double *values, double *jacobian,
-) noexcept nogil:
-    """The commonest case on its own: bare Lorentz bands with real amplitudes."""
-    cdef Py_ssize_t _i, k
-    cdef const double *own
-    cdef double *rows
-    cdef cvec field[2]
-    cdef cvec r, t
-    cdef int g
-    for _i in range(n // (2 * LANES)):
-        for g in range(2):
-            field[g] = pair(splat(params[0]), splat(params[1]))
-        for k in range(bands):
-            own = params + 2 + 3 * k
-            for g in range(2):
-                r = cinverse(pair(load(x + g * LANES) - own[1], splat(own[2])))
-                field[g] = cadd(field[g], cscale(r, splat(own[0])))
-                if jacobian != NULL:  # the band's own rows hold 1/z until the field is known
-                    store(jacobian + (2 + 3 * k) * stride + g * LANES, r.re)
-                    store(jacobian + (3 + 3 * k) * stride + g * LANES, r.im)
-        for g in range(2):
-            store(values + g * LANES, cnorm(field[g]) + params[2 + 3 * bands])
-        x += 2 * LANES
-        values += 2 * LANES
-        if jacobian == NULL:
-            continue
-        for g in range(2):
-            field[g] = cadd(field[g], field[g])
-            store(jacobian + g * LANES, field[g].re)
-            store(jacobian + stride + g * LANES, field[g].im)
-            store(jacobian + (2 + 3 * bands) * stride + g * LANES, splat(1.0))
-        for k in range(bands):
-            for g in range(2):
-                rows = jacobian + (2 + 3 * k) * stride + g * LANES
-                r = pair(load(rows), load(rows + stride))
-                t = cmul(conj(field[g]), r)
-                store(rows, t.re)
-                t = cscale(cmul(t, r), splat(params[2 + 3 * k]))
-                store(rows + stride, t.re)
-                store(rows + 2 * stride, t.im)
-        jacobian += 2 * LANES
-
-
 cdef inline void store_band_rows(
-    const Settings *s, const Band *band, cvec value, cvec slope, cvec by_variance,
+    const Band *band, bint voigt, bint phased, cvec value, cvec slope, cvec by_variance,
     double *rows, Py_ssize_t stride,
 ) noexcept nogil:
     """Store one band's rows, given the carrier times its shape and times the shape's slopes."""
     cdef cvec phase = pair(splat(band.cos_phase), splat(band.sin_phase))
-    if s.phased:
+    if phased:
         value, slope, by_variance = cmul(phase, value), cmul(phase, slope), cmul(phase, by_variance)
-        store(rows + (band_size(s) - 1) * stride, -band.amplitude * value.im)
+        store(rows + (3 + voigt) * stride, -band.amplitude * value.im)
     store(rows, value.re)
     store(rows + stride, -band.amplitude * slope.re)
     store(rows + 2 * stride, -band.amplitude * slope.im)
-    if s.voigt:
+    if voigt:
         store(rows + 3 * stride, band.amplitude * variance_per_fwhm2() * by_variance.re)
+
+
+cdef inline void store_group_rows(
+    const Band *band, bint voigt, bint phased, const cvec *carrier, const Pole *shape,
+    double *rows, Py_ssize_t stride,
+) noexcept nogil:
+    cdef int g
+    for g in range(GROUP):
+        store_band_rows(
+            band, voigt, phased, cmul(carrier[g], shape.value[g]), cmul(carrier[g], shape.slope[g]),
+            cmul(carrier[g], shape.by_variance[g]), rows + g * LANES, stride,
+        )
 
 
 cdef inline void store_rows(
@@ -96,6 +59,8 @@ cdef inline void store_rows(
     cdef Py_ssize_t size = band_size(spectrum.settings), last = 2 + spectrum.count * size, k
     cdef double mass = spectrum.settings.mass if spectrum.settings.pulse == COHERENT else 1.0
     cdef const Pole *shape
+    cdef bint voigt = spectrum.settings.voigt != 0
+    cdef double *rows
     cdef Band band
     cdef int g
     for g in range(GROUP):
@@ -104,12 +69,11 @@ cdef inline void store_rows(
         store(jacobian + last * stride + g * LANES, splat(by_background))
     for k in range(spectrum.count):
         shape, band = &spectrum.shapes[k], spectrum.bands[k]
-        for g in range(GROUP):
-            store_band_rows(
-                spectrum.settings, &band, cmul(carrier[g], shape.value[g]),
-                cmul(carrier[g], shape.slope[g]), cmul(carrier[g], shape.by_variance[g]),
-                jacobian + (2 + k * size) * stride + g * LANES, stride,
-            )
+        rows = jacobian + (2 + k * size) * stride
+        if spectrum.settings.phased:  # twice, so that each is compiled for its own case
+            store_group_rows(&band, voigt, True, carrier, shape, rows, stride)
+        else:
+            store_group_rows(&band, voigt, False, carrier, shape, rows, stride)
 
 
 cdef inline void field_group(
@@ -242,9 +206,9 @@ cdef inline void incoherent_lorentz(
                 total[g] += cmul(complex_amplitude(&spectrum.bands[k]), value[g]).re
                 if jacobian != NULL:  # Lorentz bands have no row for `by_variance`
                     store_band_rows(
-                        s, &spectrum.bands[k], cscale(value[g], two), cscale(slope[g], two),
-                        slope[g], jacobian + (2 + k * band_size(s)) * stride + i + g * LANES,
-                        stride,
+                        &spectrum.bands[k], False, s.phased != 0, cscale(value[g], two),
+                        cscale(slope[g], two), slope[g],
+                        jacobian + (2 + k * band_size(s)) * stride + i + g * LANES, stride,
                     )
         for g in range(GROUP):
             store(values + i + g * LANES, total[g] + spectrum.background)

@@ -59,6 +59,10 @@ cdef inline cvec pair(vec re, vec im) noexcept nogil:
     return z
 
 
+cdef inline cvec conj(cvec a) noexcept nogil:
+    return pair(a.re, -a.im)
+
+
 cdef inline cvec cadd(cvec a, cvec b) noexcept nogil:
     return pair(a.re + b.re, a.im + b.im)
 

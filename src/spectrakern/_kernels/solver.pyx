@@ -12,16 +12,16 @@ from spectrakern._kernels.covariance cimport (
     flag_followers, flag_variables, invert_normal, store_covariance,
 )
 from spectrakern._kernels.curvature cimport bend_step
+from spectrakern._kernels.evaluation cimport evaluate, expand, linearise, refresh_normal
 from spectrakern._kernels.problem cimport (
     ABORTED, CONVERGED, HELD, MAX_ITERATIONS, NO_DATA, NO_SIGNAL, NOT_FINITE, STALLED,
     UNDETERMINED, Constraints, Options, Results, Scans, Status, solver_function,
 )
+from spectrakern._kernels.scan cimport flat_chi2, load_scan
 from spectrakern._kernels.steps cimport (
     Step, count_crossings, gradient, place_trial, propose, select_moving,
 )
-from spectrakern._kernels.workspace cimport (
-    Workspace, allocate, evaluate, expand, flat_chi2, linearise, load_scan,
-)
+from spectrakern._kernels.workspace cimport Workspace, allocate
 
 cdef enum:
     CRAWLING = 20  # steps after which a fit is taken to be in a curved valley
@@ -40,6 +40,7 @@ cdef inline Status judge_standstill(Workspace *w, const Options *options) noexce
     """Tell a minimum from a stall, once no step lowers χ² by a measurable amount."""
     cdef double limit = max(options.tolerance, 1e-6) * w.chi2 + 1e-20 * w.data_norm2
     cdef Py_ssize_t a, j
+    refresh_normal(w)
     select_moving(w)
     for a in range(w.n_moving):
         j = w.moving[a]
@@ -48,7 +49,7 @@ cdef inline Status judge_standstill(Workspace *w, const Options *options) noexce
     return CONVERGED
 
 
-cdef inline bint linearise_trial(Workspace *w, bint bounded) noexcept nogil:
+cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noexcept nogil:
     """Linearise, and refuse a step that has flung a variable to where it hardly has an effect.
 
     Such a step may well lower χ², but it lands on a plateau from which there is no way back.
@@ -57,7 +58,7 @@ cdef inline bint linearise_trial(Workspace *w, bint bounded) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(w.m):
         before[j] = w.normal[j * w.width + j]
-    if not linearise(w):
+    if not linearise(w, close_by):
         return False
     for j in range(w.m):
         if w.normal[j * w.width + j] < 1e-8 * before[j] and not bounded:
@@ -66,16 +67,18 @@ cdef inline bint linearise_trial(Workspace *w, bint bounded) noexcept nogil:
 
 
 cdef inline double try_step(
-    Workspace *w, Step step, double length, double required,
+    Workspace *w, Step step, double length, double required, bint may_reuse,
 ) noexcept nogil:
     """Take the step if it lowers χ² by more than `required`. Return the fall, or else −1."""
     place_trial(w, length)
     cdef double chi2 = evaluate(w, w.trial), fall = w.chi2 - chi2
     if not fall > required:
         return -1
-    if not linearise_trial(w, step.bounded):
+    # JᵀJ, the dearest part of a step, hardly changes over a short one that went as predicted.
+    cdef bint close_by = may_reuse and fall < 3e-3 * chi2 and 0.9 < fall / step.gain < 1.1
+    if not linearise_trial(w, step.bounded, close_by):
         evaluate(w, w.position)
-        linearise(w)
+        linearise(w, False)
         return -1
     w.position, w.trial, w.chi2 = w.trial, w.position, chi2
     count_crossings(w)
@@ -89,6 +92,7 @@ cdef inline bint is_at_minimum(
 
     Only the undamped step proves a minimum. If it does not, lower the damping until a step counts.
     """
+    refresh_normal(w)
     step[0] = propose(w, 0.0)
     if step.gain <= negligible and not step.bounded:
         return True
@@ -126,9 +130,12 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
             return MAX_ITERATIONS
         if steps[0] >= CRAWLING and not step.bounded:
             bend_step(w)
-        fall = try_step(w, step, 1.0, 1e-4 * step.gain) if step.gain > 0 else -1
+        fall = -1
+        if step.gain > 0:
+            fall = try_step(w, step, 1.0, 1e-4 * step.gain, steps[0] < CRAWLING // 2)
         failed = fall < 0
         if failed:
+            refresh_normal(w)
             damping, growth = damping * growth, 2 * growth
             if damping > 1e40:
                 return judge_standstill(w, options)
@@ -157,7 +164,7 @@ cdef Status gauss_newton(Workspace *w, const Options *options, int *steps) noexc
         if steps[0] >= options.max_iterations:
             return MAX_ITERATIONS
         length = 1.0 if step.bounded and step.gain <= negligible else options.step_length
-        while try_step(w, step, length, 0.0) < 0:
+        while try_step(w, step, length, 0.0, False) < 0:
             length *= 0.5
             if must_stop(w, options):
                 return ABORTED
@@ -169,7 +176,7 @@ cdef Status gauss_newton(Workspace *w, const Options *options, int *steps) noexc
 
 cdef inline Status minimise(Workspace *w, const Options *options, int *steps) noexcept nogil:
     w.chi2 = evaluate(w, w.position)
-    if w.chi2 == INFINITY or not linearise(w):
+    if w.chi2 == INFINITY or not linearise(w, False):
         return ABORTED if w.abort_code < 0 else NOT_FINITE
     if options.step_length > 0:
         return gauss_newton(w, options, steps)
@@ -203,6 +210,7 @@ cdef inline void report_fit(
 ) noexcept nogil:
     cdef Py_ssize_t p = w.model.n_params, i
     cdef unsigned char *flags = out.flags + scan * p
+    refresh_normal(w)
     flag_variables(w, flags)
     cdef Py_ssize_t rank = w.n_moving if out.covariance == NULL else invert_normal(w, flags)
     cdef Py_ssize_t dof = w.valid - rank

@@ -5,9 +5,10 @@
 
 from libc.math cimport sqrt
 
+from spectrakern._kernels.evaluation cimport refresh_rows
 from spectrakern._kernels.linalg cimport back_substitute, cholesky, orthogonalise
 from spectrakern._kernels.simd cimport LANES, load, store
-from spectrakern._kernels.workspace cimport Workspace, refresh_rows
+from spectrakern._kernels.workspace cimport Workspace
 
 
 cdef struct Step:
@@ -94,12 +95,20 @@ cdef inline void factorise_by_qr(Workspace *w, double damping, double least_pivo
     orthogonalise(w.stack_rows, count, w.stack_length, w.factor, w.pivots, w.width, least_pivot)
 
 
+cdef inline double covariance_pivot() noexcept nogil:
+    """The least relative pivot of a Cholesky factor that is good enough for the covariance."""
+    return 1e-7
+
+
 cdef inline void factorise(
     Workspace *w, double damping, double cholesky_limit, double qr_limit,
 ) noexcept nogil:
+    cdef bint whole = damping == 0 and w.n_moving == w.m
     copy_normal(w, damping)
-    if not cholesky(w.factor, w.pivots, w.n_moving, w.width, cholesky_limit):
+    cdef double least = cholesky(w.factor, w.pivots, w.n_moving, w.width, cholesky_limit)
+    if least == 0:
         factorise_by_qr(w, damping, qr_limit)
+    w.undamped = whole and least > covariance_pivot()
 
 
 cdef inline bint pin_first_crossing(Workspace *w) noexcept nogil:

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _kernels
 from .._checks import finite_array, integer, number, positive
-from .._kernels.driver import Kernel
+from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import fresnel as reference
 from .._typing import ComplexArray, FloatArray
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, compiled_kernel
+from ..fitting._engine import ReferenceKernel
 from ..fitting._parameters import Parameter
 from ..fitting._request import Request
 from ..fitting._result import FitResult

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _kernels
 from .._checks import finite_array, integer, number, positive
-from .._kernels.driver import Kernel
+from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import airy as reference
 from .._reference.problem import Outcome
 from .._typing import FloatArray
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, compiled_kernel, evaluate
+from ..fitting._engine import ReferenceKernel, evaluate
 from ..fitting._parameters import Parameter
 from ..fitting._request import Request
 from ..fitting._result import FitResult

@@ -33,11 +33,6 @@ Flag = NDArray[np.intc]
 _NO_MEMORY = -12
 
 
-def compiled_kernel(address: int, settings: FloatArray, n_params: int) -> driver.Kernel:
-    """Return the kernel at `address`, which reads `settings` as its struct of doubles."""
-    return driver.Kernel(address, settings.ctypes.data, n_params, settings)
-
-
 def _check(code: int, kernel: driver.Kernel) -> None:
     if code == _NO_MEMORY:
         raise MemoryError("no memory is left for the fit's workspace")
@@ -100,7 +95,7 @@ def run_kernel(
 def evaluate(model: Model, x: FloatArray, params: FloatArray, derivatives: bool = False) -> Any:
     """Return the values (sets, n), or with `derivatives` the Jacobian (sets, p, n)."""
     squared, n = model._table.squared, x.shape[1]
-    any_squared = squared.any()
+    any_squared = np.count_nonzero(squared)
     result = run_kernel(
         model,
         _twice(x) if model._is_complex else x,

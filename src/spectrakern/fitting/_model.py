@@ -170,17 +170,17 @@ class Model(abc.ABC):
     def _evaluate(self, x: ArrayLike, params: Any, derivatives: bool) -> NDArray[Any]:
         points, values = finite_array("x", x), self._table.pack(params)
         along, p = points.shape[-1:], values.shape[-1]
-        try:
-            shape = np.broadcast_shapes(points.shape[:-1], values.shape[:-1])
-        except ValueError:
-            raise ValueError(
-                f"x has leading shape {points.shape[:-1]}, and params {values.shape[:-1]}"
-            ) from None
-        if not (points.size and values.size):
-            return np.empty(shape + along + (p,) * derivatives)
+        shape = values.shape[:-1]
         if points.ndim > 1:
+            try:
+                shape = np.broadcast_shapes(points.shape[:-1], shape)
+            except ValueError:
+                message = f"x has leading shape {points.shape[:-1]}, and params {shape}"
+                raise ValueError(message) from None
             points = np.broadcast_to(points, shape + along)
             values = np.broadcast_to(values, (*shape, p))
+        if not (points.size and values.size):
+            return np.empty(shape + along + (p,) * derivatives)
         rows = points.reshape(-1, along[0] if along else 1)
         result = evaluate(self, rows, values.reshape(-1, p), derivatives)
         return (result.mT if derivatives else result).reshape(shape + along + (p,) * derivatives)

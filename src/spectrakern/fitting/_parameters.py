@@ -11,6 +11,8 @@ import numpy as np
 from .._checks import real_array, suggestion
 from .._typing import FloatArray
 
+NUMBERS = {float, int, np.float64}
+
 
 class Parameter(NamedTuple):
     """One parameter of a model. That of band k is named ``<kind>_<k>``."""
@@ -85,7 +87,7 @@ class ParameterTable:
                 f"along its last axis, but has shape {array.shape}"
             )
         outside = (array < self.lower) | (array > self.upper)
-        if outside.any():
+        if np.count_nonzero(outside):
             where = tuple(np.argwhere(outside)[0])
             p = self.parameters[where[-1]]
             raise ValueError(
@@ -107,7 +109,7 @@ class ParameterTable:
 
     def stack(self, argument: str, columns: Mapping[int, Any]) -> FloatArray:
         """Return values by index, broadcast together, as (..., p) with NaN where none is given."""
-        if all(isinstance(value, float | int) for value in columns.values()):
+        if NUMBERS.issuperset(map(type, columns.values())):
             return np.array([columns.get(i, math.nan) for i in range(len(self))], float)
         arrays = {i: real_array(f"{argument}[{self.names[i]!r}]", v) for i, v in columns.items()}
         try:

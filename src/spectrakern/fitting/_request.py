@@ -29,7 +29,9 @@ class Request(NamedTuple):
     def complete(self) -> bool:
         """Whether every parameter has a value, in at least one scan."""
         missing = np.isnan(self.known)
-        return not (missing.any() and missing.reshape(-1, missing.shape[-1]).all(axis=0).any())
+        return not (
+            np.count_nonzero(missing) and missing.reshape(-1, missing.shape[-1]).all(axis=0).any()
+        )
 
 
 def pose(
@@ -105,7 +107,7 @@ def _refuse_non_finite(table: ParameterTable, argument: str, values: dict[int, A
 
 def _refuse_outside(constraints: Constraints, known: FloatArray) -> None:
     outside = (known < constraints.lower) | (known > constraints.upper)
-    if not outside.any():
+    if not np.count_nonzero(outside):
         return
     outside[..., list(constraints.ties)] = False  # their sources' bounds stand for theirs
     for where in np.argwhere(outside)[:1]:

@@ -9,12 +9,12 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import choice, integer
-from .._kernels.driver import Kernel
+from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import nmr as reference
 from .._typing import FloatArray
 from .._widths import voigt_fwhm
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, compiled_kernel, evaluate
+from ..fitting._engine import ReferenceKernel, evaluate
 from ..fitting._parameters import Parameter
 from ..fitting._request import Request
 from ..fitting._result import FitResult

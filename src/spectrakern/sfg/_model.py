@@ -11,14 +11,14 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import choice, integer, number, positive
-from .._kernels.driver import Kernel
+from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import sfg as reference
 from .._reference.problem import Outcome
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2, Settings
 from .._typing import FloatArray
 from .._widths import voigt_fwhm
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, compiled_kernel, evaluate
+from ..fitting._engine import ReferenceKernel, evaluate
 from ..fitting._parameters import Parameter
 from ..fitting._request import Request
 from ..fitting._result import FitResult
@@ -234,7 +234,7 @@ class SFGModel(BandModel):
 
     def _standard_form(self, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         flip = values[:, 0 if self.phases or not self.bands else 2] < 0
-        if not self.phases and (self._is_complex or not flip.any()):
+        if not self.phases and (self._is_complex or not np.count_nonzero(flip)):
             return None
         signs = np.where(flip[:, None] & (self._table.y_power == 0.5), -1.0, 1.0)
         values = values * signs + 0.0

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._kernels.driver import Kernel
+from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import sfg_poles as reference
 from .._reference.problem import Outcome
 from .._typing import ComplexArray, FloatArray
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, compiled_kernel
+from ..fitting._engine import ReferenceKernel
 from ..fitting._parameters import Parameter
 from ..fitting._pursuit import Grid, Pursuit, candidate_grid, spacing
 from ..fitting._request import Request, pose

@@ -1,0 +1,82 @@
+# Take one scan into the workspace: its weights, missing points and start.
+
+from libc.math cimport fmax, frexp, isfinite, ldexp
+
+from spectrakern._kernels.linalg cimport dot
+from spectrakern._kernels.problem cimport CONVERGED, NO_DATA, NOT_FINITE, Status
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vmax, vsum
+from spectrakern._kernels.workspace cimport Workspace, to_variable
+
+
+cdef inline bint load_plain(Workspace *w, const double *y) noexcept nogil:
+    """Take a scan that needs no weights. Return False if it turns out to need them."""
+    cdef Py_ssize_t i
+    for i in range(w.n):
+        w.y[i] = y[i]
+    w.data_norm2, w.valid, w.unit = dot(w.y, w.y, w.length), w.n, 1.0
+    return 1e-120 < w.data_norm2 < 1e120
+
+
+cdef inline bint load_weighted(Workspace *w, const double *y, const double *sigma) noexcept nogil:
+    """Take any scan. Return False if it holds an infinity."""
+    cdef Py_ssize_t i
+    cdef vec largest = splat(0.0)
+    cdef bint present
+    cdef int exponent
+    for i in range(w.n):
+        w.weights[i] = 1.0 / sigma[i] if sigma != NULL else 1.0
+    w.valid = 0
+    for i in range(w.n):
+        present = y[i] == y[i]
+        w.y[i] = y[i] if present else 0.0
+        w.weights[i] = w.weights[i] if present else 0.0
+        w.valid += w.weights[i] > 0
+    for i in range(w.length // LANES):
+        store(w.residual + i * LANES, load(w.y + i * LANES) * load(w.weights + i * LANES))
+        largest = vmax(largest, vabs(load(w.residual + i * LANES)))
+    if not isfinite(vsum(largest)):
+        return False
+    frexp(fmax(vsum(largest), 1e-300), &exponent)
+    w.unit = ldexp(1.0, -exponent) if abs(exponent) > 190 and vsum(largest) > 0 else 1.0
+    if w.unit != 1:
+        for i in range(w.length):
+            w.weights[i] *= w.unit
+            w.residual[i] *= w.unit
+    w.data_norm2 = dot(w.residual, w.residual, w.length)
+    return isfinite(w.data_norm2)
+
+
+cdef inline Status load_scan(
+    Workspace *w, const double *y, const double *sigma, const double *start,
+) noexcept nogil:
+    """Take one scan and its start. Return CONVERGED if it can be fitted."""
+    cdef Py_ssize_t j
+    w.start = start
+    w.weighted = sigma != NULL or not load_plain(w, y)
+    if w.weighted and not load_weighted(w, y, sigma):
+        return NOT_FINITE
+    if w.valid < max(w.m, 1):
+        return NO_DATA
+    for j in range(w.m):
+        w.position[j] = to_variable(w, j, start[w.constraints.leader[j]])
+        w.scale[j] = w.crossings[j] = 0
+    return CONVERGED
+
+
+cdef inline double flat_chi2(Workspace *w) noexcept nogil:
+    """χ² of the best constant. It overwrites the residual."""
+    cdef Py_ssize_t i
+    cdef vec weight, total = splat(0.0), weighted_y = splat(0.0)
+    cdef double inverse_unit = 1 / w.unit
+    if not w.weighted:
+        for i in range(w.n):
+            w.weights[i] = 1
+    for i in range(w.length // LANES):
+        weight = load(w.weights + i * LANES) * inverse_unit
+        total += weight * weight
+        weighted_y += weight * weight * load(w.y + i * LANES)
+    cdef double mean = vsum(weighted_y) / vsum(total)
+    for i in range(w.length // LANES):
+        store(w.residual + i * LANES, (load(w.y + i * LANES) - mean) * load(w.weights + i * LANES))
+    w.rows_current = False
+    return dot(w.residual, w.residual, w.length)
