@@ -1,8 +1,6 @@
 """Fixtures that time our code beside a peer and print the ratios as a Markdown table."""
 
-import os
 import time
-from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -14,16 +12,6 @@ ROWS = []
 def one_blas_thread():
     with threadpool_limits(1):
         yield
-
-
-@pytest.fixture(scope="session")
-def measured():
-    """The folder of other people's measurements, which is not part of the project."""
-    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("SPECTRAKERN_DATA", beside))
-    if not folder.is_dir():
-        pytest.skip("no measured data: set SPECTRAKERN_DATA")
-    return folder
 
 
 def best_time(function, rounds):

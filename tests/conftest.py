@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -17,13 +16,3 @@ def isa(request):
     """Run the test once on each instruction set that this machine has."""
     with _kernels.using(request.param):
         yield request.param
-
-
-@pytest.fixture(scope="session")
-def measured():
-    """The folder of other people's measurements, which is not part of the project."""
-    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("SPECTRAKERN_DATA", beside))
-    if not folder.is_dir():
-        pytest.skip("no measured data: set SPECTRAKERN_DATA")
-    return folder

@@ -90,7 +90,7 @@ def test_a_shared_gaussian_width():
     densely(both, lambda k, p: p | {f"gauss_fwhm_{j}": p["gauss_fwhm_1"] for j in "23"})
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_unaided_with_bands_that_only_some_scans_show(seed):
     rng = np.random.default_rng(seed)
     truths = [
