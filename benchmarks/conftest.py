@@ -14,13 +14,8 @@ def one_blas_thread():
         yield
 
 
-def best_time(function, rounds):
-    times = []
-    for _ in range(rounds):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def with_items(work):
+    return work if isinstance(work, tuple) else (work, 1)
 
 
 @pytest.fixture
@@ -29,17 +24,25 @@ def compare(benchmark):
 
     Each of `ours` and the values of `peers` is a function, or a pair of a function and the number
     of items that one call handles, so that a slow peer can be given fewer. Times are per item.
+    The rounds alternate between us and the peers, so that a slow spell of the machine hits both.
     """
 
     def run(work, ours, peers, rounds=5):
-        function, items = ours if isinstance(ours, tuple) else (ours, 1)
-        benchmark.pedantic(function, rounds=rounds, warmup_rounds=1)
+        function, items = with_items(ours)
+        times = {name: [] for name in peers}
+
+        def time_peers():
+            for name, peer in peers.items():
+                theirs, count = with_items(peer)
+                start = time.perf_counter()
+                theirs()
+                times[name].append((time.perf_counter() - start) / count)
+
+        benchmark.pedantic(function, setup=time_peers, rounds=rounds, warmup_rounds=1)
         mine = benchmark.stats.stats.min / items
-        for name, peer in peers.items():
-            function, items = peer if isinstance(peer, tuple) else (peer, 1)
-            theirs = best_time(function, rounds) / items
-            benchmark.extra_info[name] = theirs / mine
-            ROWS.append((work, mine, name, theirs))
+        for name, found in times.items():
+            benchmark.extra_info[name] = min(found[1:]) / mine
+            ROWS.append((work, mine, name, min(found[1:])))
         if not peers:
             ROWS.append((work, mine, "", None))
 

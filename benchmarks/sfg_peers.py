@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy.optimize import leastsq
 from scipy.special import wofz
+from work import by_minpack
 
 import spectrakern as sk
 
+KINDS = ("amplitude", "center", "gamma")
 GAUSS_FWHM = 9.0
 SIGMA = GAUSS_FWHM / math.sqrt(8 * math.log(2))
 
@@ -15,7 +16,7 @@ SIGMA = GAUSS_FWHM / math.sqrt(8 * math.log(2))
 def problem(case="Aa", bands=3, points=256, scans=2000, **options):
     """Return a model, x, scans with 1% noise, and a start that is 10% off.
 
-    The centres are off by 10% of their half widths' double, the full width.
+    The centres are off by 10% of a full width.
     """
     rng = np.random.default_rng(0)
     model = sk.SFGModel.from_case(case, bands, ir_fwhm=8.0, gauss_fwhm=GAUSS_FWHM, **options)
@@ -33,9 +34,6 @@ def problem(case="Aa", bands=3, points=256, scans=2000, **options):
         truth["gauss_fwhm_1"], start["gauss_fwhm_1"] = GAUSS_FWHM, 1.1 * GAUSS_FWHM
     clean = model.evaluate(x, truth)
     return model, x, clean + 0.01 * clean.max() * rng.standard_normal((scans, points)), start
-
-
-KINDS = ("amplitude", "center", "gamma")
 
 
 def lorentz(z):
@@ -75,13 +73,6 @@ class NumpyModel:
         rows[0], rows[1], rows[2::3] = carrier.real, -carrier.imag, (carrier * self.shapes).real
         rows[3::3], rows[4::3] = slopes.real, slopes.imag
         return rows
-
-
-def by_minpack(residual, jacobian, start, args=()):
-    """Return χ² and the standard errors."""
-    _, covariance, info, *_ = leastsq(residual, start, args, jacobian, True, col_deriv=True)
-    chi2 = info["fvec"] @ info["fvec"]
-    return chi2, np.sqrt(covariance.diagonal() * chi2 / (info["fvec"].size - start.size))
 
 
 def by_scipy(x, y, start, case="Aa"):

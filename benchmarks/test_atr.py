@@ -6,7 +6,8 @@ import lmfit
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sfg_peers import KINDS, by_minpack
+from sfg_peers import KINDS
+from work import by_minpack
 
 import spectrakern as sk
 

@@ -6,28 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sfg_peers import NumpyModel, by_lmfit, by_scipy, numba_fitter, optimistix_fitter, problem
+from work import batch, loop
 
 import spectrakern as sk
-from spectrakern import _kernels
 
 CASES = {"Aa": "SFG Lorentz", "B1a": "SFG Voigt"}
-
-
-def batch(model, x, scans, start, threads=1):
-    """Return our timed work, and the χ² that it reaches."""
-    fits = model.fit_batch(x, scans, start, threads=threads)
-    assert fits.success.all()
-    return (lambda: model.fit_batch(x, scans, start, threads=threads).errors, len(scans)), fits.chi2
-
-
-def loop(fit, scans, chi2, count):
-    """Return a peer's timed work on the first scans, once it has reached our χ² on them."""
-
-    def work():
-        return [fit(y) for y in scans[:count]]
-
-    assert_allclose(work(), chi2[:count], rtol=1e-6)
-    return work, count
 
 
 @pytest.mark.parametrize("method", ["evaluate", "jacobian"])
@@ -88,24 +71,6 @@ def test_window(compare, case, method):
     assert_allclose(ours(x, start), twin(x, start), atol=1e-11)
     work = f"SFG {case}, window double integral: {'values' if method == 'evaluate' else 'Jacobian'}"
     compare(work, lambda: ours(x, start), {"NumPy reference": lambda: twin(x, start)}, rounds=15)
-
-
-@pytest.mark.parametrize("isa", _kernels.AVAILABLE)
-@pytest.mark.parametrize("case", CASES)
-def test_instruction_set(compare, case, isa):
-    model, x, scans, start = problem(case)
-    with _kernels.using(isa):
-        ours, chi2 = batch(model, x, scans, start)
-        peer = loop(lambda y: by_scipy(x, y, start, case), scans, chi2, 50)
-        compare(f"{CASES[case]}: fit, {isa}", ours, {"SciPy": peer})
-
-
-@pytest.mark.parametrize("case", CASES)
-def test_threads(compare, case):
-    model, x, scans, start = problem(case, scans=20_000)
-    (two, chi2), (one, same) = (batch(model, x, scans, start, threads) for threads in (2, 1))
-    assert np.array_equal(chi2, same)
-    compare(f"{CASES[case]}: fit, two threads", two, {"one thread": one})
 
 
 @pytest.mark.parametrize(

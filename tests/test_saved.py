@@ -31,5 +31,7 @@ def test_a_saved_solver():
     saved, signal = sk.HilbertSchmidtSolver.load(SAVED / "solver-1.npz"), np.cos(np.arange(24.0))
     fresh = sk.HilbertSchmidtSolver(samples=24, step=25.312e-4, power=2)
     assert_allclose(
-        saved.solve(signal, threshold=1e-9).y, fresh.solve(signal, threshold=1e-9).y, atol=1e-8
+        saved.solve(signal, full_resolution=100).y,
+        fresh.solve(signal, full_resolution=100).y,
+        atol=1e-8,
     )
