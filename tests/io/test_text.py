@@ -229,3 +229,27 @@ def test_what_is_written_reads_back(read_text, seed, marks, encoding, line_end, 
     lines += ["", f"Gain{delimiter}2", "END"] * ("footer" in extras)
     trace = read_text(line_end.join(lines) + line_end, encoding)
     assert_array_equal(np.vstack([trace.x, trace.y]), expected)
+
+
+ROWS = "".join(f"{2800 + 10 * k},{k * 7 % 5}.5\n" for k in range(10))
+
+
+@pytest.mark.parametrize("top", ["0,25\n", "800,25\n\n"])
+def test_a_row_of_numbers_far_from_the_axis_is_pointed_out(read_text, top):
+    with pytest.warns(UserWarning, match="line 1 is read as a point, but its x"):
+        read_text(top + ROWS)
+    assert read_text(top + ROWS, lines=(2, 20)).x[0] == 2800
+
+
+def test_a_setting_above_a_marker_names_no_column(read_text):
+    assert read_text("NPOINTS,10\nXYDATA\n" + ROWS).names == ()
+
+
+def test_row_names_from_r_are_not_x_between_spaces(read_text):
+    rows = (f'"{k}" {row.replace(",", " ")}\n' for k, row in enumerate(ROWS.split(), 1))
+    trace = read_text('"a" "b"\n' + "".join(rows))
+    assert (trace.x[0], trace.names) == (2800, ("b",))
+
+
+def test_thousandths_of_absorbance_are_not_absorbance(read_text):
+    assert "y_unit" not in read_text("x,Absorbance (mOD)\n" + ROWS).meta

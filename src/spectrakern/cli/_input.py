@@ -81,7 +81,9 @@ def read_inputs(args: argparse.Namespace, *, crop: bool = True, **options: Any) 
 def describe(trace: Trace) -> str:
     """Say what was read: how many scans and points, over what range, from which columns."""
     meta = trace.meta
-    kind = [meta[key] for key in ("format", "encoding") if meta.get(key, "utf-8") != "utf-8"]
+    kind = [
+        meta[key] for key in ("format", "block", "encoding") if meta.get(key, "utf-8") != "utf-8"
+    ]
     scans = math.prod(trace.y.shape[:-1])
     text = (
         f"Read {meta['path']} ({', '.join(kind)}): "

@@ -34,6 +34,14 @@ def is_regular(values: FloatArray) -> bool:
     return bool(np.median(changes) < 0.2 and changes[0] < 20)
 
 
+def starts_apart(values: FloatArray) -> bool:
+    """Say whether the first value is a stranger to the regular axis that follows it."""
+    rest = values[1:]
+    if len(rest) < CONVINCING or not is_regular(rest):
+        return False
+    return bool(abs(rest[0] - values[0]) > 20 * abs(rest[1] - rest[0]))
+
+
 def is_counter(values: FloatArray) -> bool:
     """Say whether values count up from 0 or 1."""
     return len(values) > 1 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))

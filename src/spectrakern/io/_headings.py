@@ -38,6 +38,8 @@ def find_headings(table: Table) -> Headings:
     blank = [""] * width
     if len(rows) > 1 and rows[0] is None and _is_remark(lines[0], table):
         del rows[0]
+        if _is_setting(rows[0]):
+            return Headings(blank, blank)
     if not rows or rows[0] is None:
         _refuse_comma_for_both(table, lines)
         return Headings(blank, blank, unplaced=lines[0] if lines else "")
@@ -81,16 +83,23 @@ def _is_remark(line: str, table: Table) -> bool:
     return len(filled) == 1 or bool(_COMMENT_MARK.match(line))
 
 
+def _is_setting(cells: list[str] | None) -> bool:
+    """A label and a number, such as ``NPOINTS,4``, do not name two columns."""
+    filled = [cell for cell in cells or () if cell]
+    is_pair = len(filled) == 2 and not _units.names_an_axis(filled[0])
+    return is_pair and bool(re.fullmatch(r"[-+]?\d[\d.,]*", filled[1].strip()))
+
+
 def _as_headings(line: str, table: Table) -> list[str] | None:
     """Split a line into one heading a column, if there is a way to."""
     width, needed = table.values.shape[1], table.columns[-1] + 1
     delimiter = table.cells.dialect.delimiter
     line = _COMMENT_MARK.sub("", line)
+    cells = split(line, delimiter)
+    labelled = table.kinds[0, 0] == TEXT or is_counter(table.values[:, 0])
+    if len(cells) == needed - 1 > 1 and labelled and line.startswith('"'):
+        return ["", *cells] + [""] * (width - needed)  # R writes no heading over its row names
     if delimiter != " ":
-        cells = split(line, delimiter)
-        labelled = table.kinds[0, 0] == TEXT or is_counter(table.values[:, 0])
-        if len(cells) == needed - 1 > 1 and labelled and line.startswith('"'):
-            cells.insert(0, "")  # R writes no heading over its row names
         # A title that a spreadsheet has padded fills only the first cell.
         if len(cells) >= needed and (needed == 1 or any(cells[1:needed])):
             return (cells + [""] * width)[:width]

@@ -7,7 +7,15 @@ import numpy as np
 from .._trace import Trace
 from .._typing import FloatArray
 from . import _units
-from ._axis import CONVINCING, is_counter, is_ordered, is_regular, merge, steps_against
+from ._axis import (
+    CONVINCING,
+    is_counter,
+    is_ordered,
+    is_regular,
+    merge,
+    starts_apart,
+    steps_against,
+)
 from ._options import Options, listed
 from ._roles import Roles, Series, assign
 
@@ -80,6 +88,11 @@ def _on_one_axis(
         return merge([series.values[i] for i in roles.axes], *stacks)
     if len(turns := steps_against(x)):
         roles.notes.append(f"x turns back at {series.locate(turns[0] + 1)}; all points are kept")
+    elif starts_apart(x):
+        roles.notes.append(
+            f"{series.locate(0)} is read as a point, but its x ({x[0]:g}) is far from the others; "
+            "if it holds headings or settings, leave it out with lines (--file-lines) or --range"
+        )
     known = np.isfinite(x)
     if known.all():
         return (x, *stacks)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import suggestion
 from .._optional import require
 from .._trace import Trace
 from .._typing import PathLike
@@ -54,10 +53,7 @@ def read_opus(path: PathLike, block: str | None = None) -> Trace:
     names = {_BLOCKS[key][0] if key in _BLOCKS else key: key for key in keys}
     key = keys[0] if block is None else names.get(block, block)
     if key not in keys:
-        raise ValueError(
-            f"the OPUS file has no block {block!r}, only {', '.join(names)}: "
-            f"{suggestion(block, names)}"
-        )
+        raise ValueError(f"the OPUS file has no block {block!r}, only {', '.join(names)}")
 
     data = getattr(file, key)
     kind = key.partition("_")[0]  # A second block of one kind is "a_2".

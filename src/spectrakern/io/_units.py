@@ -13,9 +13,12 @@ _X_PATTERNS = {
     "cm-1": r"cm\s*(\^|\*\*)?[({]?-1|1?/\s*cm|per cm|inverse cm",
     "nm": r"nm|nanomet(er|re)s?",
     "um": r"[uμ]m|micromet(er|re)s?|microns?",
+    "mm": r"mm|millimet(er|re)s?",
     "ppm": r"ppm",
     "Hz": r"hz|hertz",
     "s": r"s|sec|seconds?",
+    "ms": r"ms|msec|milliseconds?",
+    "us": r"[uμ]s|[uμ]sec|microseconds?",
 }
 _WAVENUMBER = r"wave[ _]?n(um|o\b|o_)|wellenzahl|nombre d.onde|波数|^wn$"
 _AXIS_NAME = (
@@ -43,7 +46,7 @@ def x_unit(text: str) -> str | None:
 def y_unit(text: str) -> str | None:
     """Return the quantity that a heading or a label states for y, if it is a known one."""
     text = _folded(text)
-    if re.search(r"(?<![a-z0-9])1\s*-\s*(r|t)|log", text):
+    if re.search(r"(?<![a-z0-9])1\s*-\s*(r|t)|log|(?<![a-z])m(od|abs)(?![a-z])", text):
         return None
     for unit, pattern in _Y_PATTERNS.items():
         if re.search(pattern, text):
