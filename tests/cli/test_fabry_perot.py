@@ -40,9 +40,11 @@ def test_masses_set_the_lines_and_their_ties(run, scan):
     assert float(row["temperature_1"]) == pytest.approx(float(row["temperature_2"]))
 
 
-def test_rings_are_fitted_against_the_square_of_the_angle(run, tmp_path):
+def test_a_line_of_higher_frequency_makes_larger_rings(run, tmp_path):
     angle = np.linspace(-2, 2, 900)
-    y = fabry_perot(0.2)._replace(x=(angle - 0.1) ** 2).noisy(noise=0.002)
+    orders = [(20_000 + shift) * np.cos(0.01 * (angle - 0.1)) for shift in (0, 0.2)]
+    strong, weak = 1 / (1 + 4 * 0.8 / 0.2**2 * np.sin(np.pi * np.array(orders)) ** 2)
+    y = strong + 0.4 * weak + np.random.default_rng(0).normal(0, 0.002, angle.size)
     np.savetxt(tmp_path / "rings.txt", np.column_stack([angle, y]))
     row = run(tmp_path / "rings.txt", "--reflectivity 0.85 --lines 2 --rings 0.1 --range -1.5 2")
     assert float(row["shift_2"]) == pytest.approx(0.2, rel=0.01)
@@ -74,3 +76,8 @@ def test_a_measured_oscilloscope_trace(run, measured, capsys):
     )
     assert run(file, f"--x 3 --y 10 {sweep} {options}")["status"] == "converged"
     assert "adequacy test fails" in capsys.readouterr().out  # the laser has many more modes
+
+
+def test_rings_taken_for_a_linear_scan_point_to_the_option(run, measured, capsys):
+    run(measured / "fabry_perot" / "cd644_4A.txt", "--reflectivity 0.85", 1)
+    assert "(--rings, --range)" in capsys.readouterr().out

@@ -37,7 +37,7 @@ def add_parser(subparsers: Any) -> None:
         const=0.0,
         metavar="CENTER",
         help="x is an angle or position across a ring pattern: apply --range, then fit against "
-        "(x - CENTER)^2; CENTER is 0 by default",
+        "-(x - CENTER)^2, which rises with the optical path; CENTER is 0 by default",
     )
     group = parser.add_argument_group("source")
     group.add_argument(
@@ -72,7 +72,8 @@ def _width_ties(args: argparse.Namespace, model: FabryPerotModel) -> list[str]:
 
 
 def _against_square(trace: Trace, center: float) -> Trace:
-    return replace(trace, x=(trace.x - number("--rings", center)) ** 2)
+    """The optical path shrinks away from the centre, so the minus gives shifts their true sign."""
+    return replace(trace, x=-((trace.x - number("--rings", center)) ** 2))
 
 
 def run(args: argparse.Namespace) -> int:

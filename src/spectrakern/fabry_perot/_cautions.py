@@ -17,12 +17,19 @@ from ._search import unlabelled
 
 # Rises of χ², in noise variances. A line that a search placed gains about 15 from noise alone.
 A_REAL_LINE, WITHIN_NOISE = 25.0, 9.0
+FAR_FROM_NOISE = 10.0  # χ² of a constant, over S_lim
 HELD_BY_DEFAULT = ("background", "scan_curvature", "intensity_slope")
 
 
 def cautions(fit: FitResult) -> Iterator[str]:
     model: Any = fit.model
     if fit.status == "no band found" or not model.lines:
+        chi2, limit, _ = adequacy(fit)
+        if chi2 > FAR_FROM_NOISE * limit:
+            yield (
+                "the scan is not just noise, but shows no evenly spaced bright fringes: use one "
+                "direction of the ramp, or for a ring pattern the inner rings (--rings, --range)"
+            )
         return
     covered, constraints = orders(fit._out.values[0], fit.x), fit._problem.constraints
     if fit.status == "needs a start":
