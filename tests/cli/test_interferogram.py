@@ -99,3 +99,25 @@ def test_an_opus_file_gives_the_vendors_absorbance(measured):
     assert (round(sigma[0], -1), round(sigma[-1], -1)) == (500, 10_000)
     vendor = read(path).crop(800, 3000)
     np.testing.assert_allclose(np.interp(vendor.x, sigma, absorbance), vendor.y, atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["fourier", "hsm"])
+@pytest.mark.parametrize("scan", [band, lambda x: np.cos(101 * np.pi * x)], ids=["burst", "line"])
+def test_a_scan_may_run_towards_zero_path_difference(scan, method, capsys):
+    x = STEP * np.arange(201)
+    write("out_from.csv", x, scan(x))
+    write("back_to.csv", x[::-1], scan(x[::-1]))
+    forward, backward = (run(name, "--method", method) for name in ("out_from.csv", "back_to.csv"))
+    np.testing.assert_allclose(backward, forward, atol=1e-8)
+    assert "Wrote out.csv" in capsys.readouterr().out
+
+
+def test_an_x_that_only_counts_down_does_not_place_the_burst():
+    write("down.csv", np.arange(401)[::-1], band(STEP * np.arange(-200, 201), 0.7))
+    np.testing.assert_array_equal(run("down.csv", "--step", STEP), run("index.csv", "--step", STEP))
+
+
+def test_a_spectrum_is_not_asked_for_its_step(capsys):
+    write("spectrum.csv", np.arange(50), np.arange(50) % 7, header="wavenumber,signal")
+    assert main(["interferogram", "spectrum.csv"]) == 2
+    assert "already a spectrum" in capsys.readouterr().err

@@ -193,3 +193,10 @@ class TestMeasured:
             span = 400, spectrum.response.full_resolution + 1
             difference = spectrum.crop(*span).y - plain.crop(*span).y
             assert np.sqrt(np.mean(difference**2)) < 5e-4 * plain.y.max()
+
+
+def test_a_background_under_another_window_draws_a_warning():
+    scan = np.exp(-np.arange(64.0))
+    box, hann = (FourierSolver(0.01, name, None).solve(scan) for name in ("boxcar", "hann"))
+    assert "different windows" in box.absorbance(hann).warnings[-1]
+    assert not box.absorbance(box).warnings

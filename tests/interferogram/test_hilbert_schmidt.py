@@ -215,3 +215,13 @@ class TestRefusals:
     def test_settings(self, bad):
         with pytest.raises(ValueError, match=next(iter(bad))):
             HilbertSchmidtSolver(**{"samples": 50, "step": STEP, **bad})
+
+
+def test_a_trace_says_where_zero_path_difference_is():
+    hsm, fourier = HilbertSchmidtSolver(101, 0.01), FourierSolver(0.01, phase=None)
+    scan = np.cos(2 * np.pi * 12.3 * hsm.x)
+    for solver in hsm, fourier:
+        backward = solver.solve(Trace(hsm.x[::-1], scan[::-1]))
+        np.testing.assert_allclose(backward.y, solver.solve(scan).y, atol=1e-9)
+    with pytest.raises(ValueError, match="zero path difference at sample 50"):
+        hsm.solve(Trace(hsm.x - 0.5, scan))

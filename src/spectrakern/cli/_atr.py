@@ -14,7 +14,7 @@ from ..io._csv import write_table
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
 from ._input import add_input_arguments, read_inputs
-from ._output import OutputPath
+from ._output import OutputPath, announce
 
 
 def add_parser(subparsers: Any) -> None:
@@ -123,5 +123,5 @@ def run(args: argparse.Namespace) -> int:
         print(f"{args.nk} is not written, because no fit converged")
     elif args.nk:
         _write_constants(args, result)
-        print(f"Wrote {args.nk}")
+        announce(args.nk)
     return status

@@ -1,7 +1,6 @@
 """``spectrakern interferogram``: spectra from interferograms, by either method."""
 
 import argparse
-import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +11,10 @@ import numpy as np
 from .._trace import Trace
 from ..fourier import WINDOWS
 from ..interferogram import FourierSolver, HilbertSchmidtSolver, Spectrum
-from ..interferogram._scans import excursion, sampling_step, starts_before_burst
+from ..interferogram._scans import excursion, sampling_step, starts_before_burst, stated_zero
 from ..io._csv import write_table
 from ._input import add_input_arguments, read_inputs
-from ._output import OutputPath, add_output_arguments
+from ._output import OutputPath, add_output_arguments, announce
 
 # The decomposition takes seconds at this size, and minutes at twice it.
 DEFAULT_SAMPLES = 4096
@@ -33,12 +32,11 @@ _METHOD_OPTIONS = {
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    summary = "turn interferograms into spectra"
     parser = subparsers.add_parser(
         "interferogram",
-        help=summary,
-        description=f"{summary}. An OPUS file brings its own settings, which options replace. "
-        "In a text file, x is the path difference in cm, unless --step is given.",
+        help="turn interferograms into spectra",
+        description="Turn interferograms into spectra. An OPUS file brings its own settings, which "
+        "options replace. In a text file, x is the path difference in cm, unless --step is given.",
     )
     add_input_arguments(parser, range_help="keep the spectrum between LO and HI cm-1")
     parser.add_argument(
@@ -123,6 +121,7 @@ def run(args: argparse.Namespace) -> None:
         from ..plotting._interferogram import plot_spectra
 
         plot_spectra(spectra, args.plot)
+    announce(args.out, args.plot, args.save_solver)
 
 
 def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -155,23 +154,21 @@ def _fourier_solver(args: argparse.Namespace, trace: Trace, **settings: Any) -> 
         settings["phase"] = None
     if "opus" in trace.meta:
         return FourierSolver.from_metadata(trace.meta, **settings)
+    if trace.meta.get("x_unit") == "cm-1":
+        raise ValueError(f"{trace.meta['path']} is already a spectrum: its x is in cm-1")
     if args.step is None:
         settings["step"] = _step(trace)
-    if args.center is None and not starts_before_burst(excursion(trace.y)).any():
+    zero, last = stated_zero(trace), trace.x.size - 1
+    if args.center is None and (zero == last or not starts_before_burst(excursion(trace.y)).any()):
         # With no burst further on, zero path difference is where x says, or else at the start.
-        crosses_zero = trace.x[0] * trace.x[-1] < 0
-        settings["center"] = int(np.abs(trace.x).argmin()) if crosses_zero else 0
-    if settings.get("center") == 0:
+        settings["center"] = zero
+    if settings.get("center") in (0, last):
         settings.setdefault("phase", None)
     return FourierSolver(**settings, remove_bias=True)
 
 
 def _step(trace: Trace) -> float:
     step, unit = sampling_step(trace.x), trace.meta.get("x_unit")
-    if unit is None and re.search(
-        r"(?<![a-z])mm(?![a-z])", trace.meta.get("source", {}).get("x", "")
-    ):
-        unit = "mm"
     if unit not in _CENTIMETRES or (unit is None and step == 1):
         raise ValueError(
             f"{trace.meta['path']}: x is not a path difference (it is in {unit or 'samples'}): "

@@ -13,6 +13,7 @@ from ..io._csv import write_table
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
 from ._input import add_input_arguments, read_inputs
+from ._output import announce
 
 _APODIZATION = ("line_broadening", "gaussian_broadening", "window")
 _FIT_OPTIONS = ("fit", "lineshape", "count", "max_count", "tolerance", "save")
@@ -71,8 +72,7 @@ def run(args: argparse.Namespace) -> int:
         from ..plotting._nmr import plot_spectra
 
         plot_spectra(spectra, args.plot)
-    for path in filter(None, (args.out, args.plot)):
-        print(f"Wrote {path}")
+    announce(args.out, args.plot)
     return 0
 
 

@@ -49,6 +49,12 @@ def check_outputs(args: argparse.Namespace) -> None:
         _check_figure_format(outputs["--plot"])
 
 
+def announce(*paths: str | None) -> None:
+    """Say which files were written; None stands for an output that was not asked for."""
+    for path in filter(None, paths):
+        print(f"Wrote {path}")
+
+
 def _check_writable(option: str, path: Path) -> None:
     folder = path.resolve().parent
     if path.is_dir():

@@ -22,6 +22,16 @@ def samples(name: str, value: ArrayLike) -> NDArray[Any]:
     return array
 
 
+def off_grid(axis: FloatArray) -> tuple[int, float] | None:
+    """Return the point furthest off an even grid, and by how many steps, if that matters."""
+    step = abs(axis[-1] - axis[0]) / (axis.size - 1)
+    # Far from zero, rounding to six digits in a text file is a visible part of a step.
+    allowed = min(0.01 + 1e-5 * max(abs(axis[0]), abs(axis[-1])) / step, 0.25)
+    distance = np.abs(axis - np.linspace(axis[0], axis[-1], axis.size))
+    worst = int(distance.argmax())
+    return (worst, distance[worst] / step) if distance[worst] > allowed * step else None
+
+
 def even_step(name: str, axis: ArrayLike, points: int) -> float:
     """Return the step of an evenly spaced, rising axis of `points` values."""
     axis = finite_array(name, axis)
@@ -30,8 +40,7 @@ def even_step(name: str, axis: ArrayLike, points: int) -> float:
     if points < 2:
         raise ValueError(f"{name} must have at least 2 points")
     step = float(axis[-1] - axis[0]) / (points - 1)
-    # A hundredth of a step allows for an axis that was rounded when it was written down.
-    if step <= 0 or np.abs(axis - np.linspace(axis[0], axis[-1], points)).max() > 0.01 * step:
+    if step <= 0 or off_grid(axis):
         raise ValueError(f"{name} must rise in even steps: sort or resample the data first")
     return step
 

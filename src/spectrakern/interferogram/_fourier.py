@@ -51,7 +51,8 @@ class FourierSolver:
         the place of the centre burst decides.
     center : int, optional
         The sample of zero path difference in each sweep. By default it is the one furthest from
-        the mean; with ``phase=None`` it is the first, unless the burst is plainly elsewhere.
+        the mean; with ``phase=None`` it is the first, or where a trace's x is zero, unless the
+        burst is plainly elsewhere.
     remove_bias : bool, optional
         Whether to subtract each sweep's mean under the window. By default yes, except for a sweep
         that starts at zero path difference, which is taken as it is.
@@ -123,7 +124,7 @@ class FourierSolver:
         """
         scans, names = _scans.scans(J, self.step)
         rows = self._split(scans)
-        centers = self._centers(rows)
+        centers = self._centers(rows, _scans.stated_zero(J) if self.sweeps == 1 else 0)
         layouts = {int(c): self._layout(int(c), rows.shape[1]) for c in np.unique(centers)}
         length = self.zero_fill * max(layout.length() for layout in layouts.values())
         spectra = np.empty((len(rows), length // 2 + 1))
@@ -192,7 +193,7 @@ class FourierSolver:
             )
         return scans.reshape(-1, samples)
 
-    def _centers(self, rows: FloatArray) -> np.ndarray:
+    def _centers(self, rows: FloatArray, zero: int) -> np.ndarray:
         if self.center is not None:
             if self.center >= rows.shape[1]:
                 raise ValueError(
@@ -202,7 +203,7 @@ class FourierSolver:
         height = _scans.excursion(rows)
         centers = height.argmax(axis=1)
         if self.phase is None:
-            return np.where(_scans.starts_quietly(height), centers, 0)
+            return np.where(_scans.starts_quietly(height), centers, zero)
         # A dead scan has no burst, and must not stop its batch.
         dead = np.ptp(rows, axis=1) == 0
         centers[dead] = rows.shape[1] // 2 if dead.all() else centers[~dead][0]
@@ -258,7 +259,7 @@ class FourierSolver:
         if self.center is None and self.phase is not None and _sweeps.lacks_burst(height):
             warnings.append(
                 "no centre burst stands out, so zero path difference is a guess: "
-                "give center (--center)"
+                "give center (--center), or phase=None (--phase none) if the scan starts there"
             )
         if self.sweeps == 1 and _sweeps.has_second_burst(height):
             warnings.append(

@@ -326,6 +326,13 @@ class HilbertSchmidtSolver:
                 f"J has {scans.shape[-1]} samples along its last axis, but the solver was made "
                 f"for {self.x.size}: cut the scans, or make a solver of their size"
             )
+        if self._is_cosine and (zero := _scans.stated_zero(J)):
+            if zero < self.x.size - 1:
+                raise ValueError(
+                    f"J has zero path difference at sample {zero}, not at an end: "
+                    "pass the scan through FourierSolver.symmetrize first"
+                )
+            scans = scans[..., ::-1]
         sampled = self._settings["kernel"] not in ("cosine", "matrix")
         allowed = 0.01 * _instruments.spacing(self.x)
         if sampled and isinstance(J, Trace) and np.abs(J.x - self.x).max() > allowed:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from .._checks import finite_array
 from .._trace import Trace
 from .._typing import FloatArray
+from ..fourier._sampling import off_grid
 
 _INSPECTED_SCANS = 32
 
@@ -27,16 +28,12 @@ def axis(name: str, values: ArrayLike) -> FloatArray:
 def sampling_step(values: ArrayLike) -> float:
     """Return the size of the step of an evenly sampled axis."""
     x = axis("x", values)
-    step = abs(x[-1] - x[0]) / (x.size - 1)
-    # Far from zero, rounding to six digits in a text file is a visible part of a step.
-    allowed = min(0.01 + 1e-5 * np.abs(x).max() / step, 0.25)
-    offset = np.abs(x - np.linspace(x[0], x[-1], x.size)) / step
-    if offset.max() > allowed:
+    if stray := off_grid(x):
         raise ValueError(
-            f"the sampling is uneven: x[{offset.argmax()}] lies {offset.max():.2g} steps off an "
+            f"the sampling is uneven: x[{stray[0]}] lies {stray[1]:.2g} steps off an "
             "even grid; resample the scan, or use HilbertSchmidtSolver.from_kernel"
         )
-    return float(step)
+    return float(abs(x[-1] - x[0]) / (x.size - 1))
 
 
 def scans(data: ArrayLike | Trace, step: float | None) -> tuple[FloatArray, tuple[str, ...]]:
@@ -56,6 +53,18 @@ def scans(data: ArrayLike | Trace, step: float | None) -> tuple[FloatArray, tupl
         if data.meta.get("x_unit") == "cm" and abs(found - step) > 1e-4 * step:
             raise ValueError(f"J is sampled every {found:g} cm, but the solver's step is {step:g}")
     return values, data.names
+
+
+def stated_zero(data: ArrayLike | Trace) -> int:
+    """Return the sample at which a trace's x passes through zero, or else 0."""
+    if not isinstance(data, Trace) or data.x[0] * data.x[-1] > 0:
+        return 0
+    zero = int(np.abs(data.x).argmin())
+    if zero < len(data.x) - 1:
+        return zero
+    # An x that only counts down ends at zero too, but the scan is quiet there.
+    backward = excursion(some_rows(np.asarray(data.y)))[:, ::-1]
+    return 0 if starts_quietly(backward).any() else zero
 
 
 def some_rows(values: FloatArray) -> FloatArray:

@@ -52,6 +52,13 @@ class Spectrum(Trace):
                 "sample and background are truncated differently, so their lines do not cancel: "
                 "solve both with one keep"
             )
+        elif (
+            background.meta.get("window") != self.meta.get("window") and "window" in background.meta
+        ):
+            warnings.append(
+                "sample and background have different windows, so their lines do not cancel: "
+                "solve both with one solver"
+            )
         return replace(
             self,
             y=self.y / np.where(reference > 0, reference, np.nan),
