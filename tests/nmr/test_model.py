@@ -115,3 +115,11 @@ def test_measured_aspirin_has_its_ortho_and_meta_couplings(measured):
     a, b, c, d = of_lines(LineModel(4, "voigt").fit(data.x, data.y.real).values, "center")
     assert [c - a, d - b] == pytest.approx([8.1, 8.1], abs=0.1)
     assert [b - a, d - c] == pytest.approx([1.2, 1.2], abs=0.1)
+
+
+def test_a_spike_does_not_become_a_needle_of_any_area():
+    x = np.arange(100.0)
+    y = np.random.default_rng(0).normal(0, 1e-3, x.size) + 0.1 / (x - 50.4) ** 2
+    fit = sk.nmr.LineModel(1).fit(x, y)
+    assert fit.values["lorentz_fwhm_1"] == 0.5
+    assert any("narrower than the spacing" in warning for warning in fit.warnings)

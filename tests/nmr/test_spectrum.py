@@ -134,3 +134,30 @@ FID = simulate(10, spectral_width=WIDTH, points=64)
 def test_bad_input_is_refused(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_real_and_imaginary_columns_are_one_fid(tmp_path):
+    fid = sk.nmr.simulate(-200, 1, 8, spectral_width=1000, points=256)
+    table, path = np.column_stack([fid.x, fid.y.real, fid.y.imag]), tmp_path / "fid.csv"
+    np.savetxt(path, table, delimiter=",", header="time (s),Re,Im")
+    np.testing.assert_allclose(
+        sk.nmr.spectrum(sk.read(path), phase=(0, 0)).y, sk.nmr.spectrum(fid).y
+    )
+    np.savetxt(path, table, delimiter=",", header="time (s),reference,image")
+    assert sk.nmr.spectrum(sk.read(path), phase=(0, 0)).y.shape == (2, 512)
+    np.savetxt(path, table, delimiter=",", header="time (ms),Re,Im")
+    with pytest.raises(ValueError, match="its x is in ms"):
+        sk.nmr.spectrum(sk.read(path))
+
+
+def test_an_fid_that_has_lost_the_start_of_its_group_delay_is_refused():
+    fid = sk.nmr.simulate(-200, 1, 8, spectral_width=1000, points=256)
+    fid.meta["group_delay"] = 10.0
+    with pytest.raises(ValueError, match="crop only the end"):
+        sk.nmr.spectrum(fid.crop(0.005, 1))
+
+
+def test_times_may_be_rounded_to_six_digits():
+    fid = sk.nmr.simulate(-200, 1, 8, spectral_width=9615.38, points=16384)
+    rounded = sk.Trace(np.array([float(f"{t:g}") for t in fid.x]), fid.y, meta=fid.meta)
+    np.testing.assert_allclose(sk.nmr.spectrum(rounded).x, sk.nmr.spectrum(fid).x, rtol=1e-5)

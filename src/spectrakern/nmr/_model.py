@@ -1,6 +1,6 @@
 """The model of an absorption spectrum as a sum of lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal, Self
@@ -16,11 +16,15 @@ from .._widths import voigt_fwhm
 from ..fitting._bands import BandModel
 from ..fitting._engine import ReferenceKernel, evaluate
 from ..fitting._parameters import Parameter
+from ..fitting._pursuit import spacing
 from ..fitting._request import Request
 from ..fitting._result import FitResult
 from ..fitting._scan import Scan, is_complex
 from ..fitting._search import BandSearch
 from ._search import LineSearch
+
+# The least full width that data can show, in spacings of their points.
+NARROWEST = 0.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,6 +97,13 @@ class LineModel(BandModel):
     def _search(self, request: Request, scan: Scan) -> BandSearch:
         return LineSearch(request, scan)
 
+    def _search_limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
+        """Forbid a needle between two points, which could take any area and show only its tails."""
+        if self._voigt:
+            return {}  # either width alone may vanish
+        steps = [spacing(np.sort(x.reshape(-1, x.shape[-1])[0])) for x in axes if x.size]
+        return {"lorentz_fwhm": (NARROWEST * min(steps, default=0.0), np.inf)}
+
     def _by_line(self, values: FloatArray) -> FloatArray:
         """Return the area, centre and widths of each line, shape (..., lines, 3 or 4)."""
         return values[..., 2:].reshape(*values.shape[:-1], self.lines, 3 + self._voigt)
@@ -142,3 +153,8 @@ class LineModel(BandModel):
         for k, (center, fwhm) in enumerate(zip(lines[:, 1], self._fwhm(lines), strict=True), 1):
             if not x[0] <= center <= x[-1] or fwhm > x[-1] - x[0]:
                 yield f"line {k} lies mostly outside the data, and may only stand for the baseline"
+            elif fwhm < spacing(x):
+                yield (
+                    f"line {k} is narrower than the spacing of the points, so its area and height "
+                    "are poorly measured: fit fewer lines, or zero-fill"
+                )

@@ -7,8 +7,10 @@ With N points, k counted from the high-frequency edge, weights w and group delay
 The conjugate puts high frequencies first, and (−1)^m brings the carrier to the centre with no copy.
 """
 
+import re
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +48,8 @@ def spectrum(
     ----------
     fid : Trace
         From `spectrakern.read` or `simulate`, or your own: ``x`` is the time in seconds and ``y``
-        has shape (..., n), complex for quadrature detection or real for a single channel.
+        has shape (..., n), complex for quadrature detection or real for a single channel. Two
+        real scans named like "real" and "imaginary", as from a text file, are one complex FID.
     phase : "stored", "auto" or array_like, optional
         A pair (p0, p1) in degrees, or one pair for each FID, turns point k of N by p0 + p1·k/N,
         as Bruker's PHC0 and PHC1 do. The default is "stored" if phases are stored, else "auto".
@@ -70,7 +73,8 @@ def spectrum(
         ``x`` falls. ``y`` is complex, of shape (..., N), and its real part is the absorption
         spectrum. ``meta["phase"]`` holds the phases that were applied.
     """
-    signal, dwell = _checked(fid)
+    fid, dwell = _checked(fid)
+    signal = fid.y
     threads = default_threads() if threads is None else integer("threads", threads)
     if size is None:
         size = fid.meta.get("size", 1 << (2 * signal.shape[-1] - 1).bit_length())
@@ -87,6 +91,11 @@ def spectrum(
     used = min(signal.shape[-1], size, fid.meta.get("used_points", size))
     if not 0 <= delay < used:
         raise ValueError(f"the group delay of {delay:g} must lie within the {used} points in use")
+    if delay and abs(fid.x[0]) > dwell / 2:
+        raise ValueError(
+            f"fid.x starts at {fid.x[0]:g} s, but the group delay counts from 0: "
+            "crop only the end of this FID"
+        )
     envelope = weights(dwell * (np.arange(used, dtype=np.float64) - delay), **apodization)
     phases = _phases(phase, fid.meta, signal, delay)
     meta = fid.meta | {
@@ -99,18 +108,31 @@ def spectrum(
     return Trace(x, y, names=fid.names, meta=meta)
 
 
-def _checked(fid: Trace) -> tuple[NDArray[Any], float]:
-    """Return the samples and the time between them."""
+def _checked(fid: Trace) -> tuple[Trace, float]:
+    """Return the FID with its channels joined, and the time between its samples."""
     if not isinstance(fid, Trace):
         raise TypeError(
             f"fid must be a Trace, not {type(fid).__name__}: "
             "use spectrakern.read(path), or spectrakern.Trace(seconds, samples)"
         )
     unit = fid.meta.get("x_unit", "s")
+    if unit in ("Hz", "ppm"):
+        raise ValueError(f"fid is already a spectrum: its x is in {unit}, not in seconds")
     if unit != "s":
         raise ValueError(f"fid must be a signal against time in seconds, but its x is in {unit}")
     signal = samples("fid.y", fid.y)
-    return signal, even_step("fid.x", fid.x, signal.shape[-1])
+    dwell = even_step("fid.x", fid.x, signal.shape[-1])
+    if signal.dtype.kind == "f" and signal.shape[:-1] == (2,) and _are_channels(fid.names):
+        return replace(fid, y=signal[0] + 1j * signal[1], names=()), dwell
+    return replace(fid, y=signal), dwell
+
+
+def _are_channels(names: tuple[str, ...]) -> bool:
+    words = "re|real", "im|imag|imaginary"
+    return len(names) == 2 and all(
+        re.search(f"(?<![a-z])({word})(?![a-z])", name.lower())
+        for word, name in zip(words, names, strict=True)
+    )
 
 
 def _axis(
