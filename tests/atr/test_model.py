@@ -189,3 +189,10 @@ def test_what_cannot_be_reflectance_is_refused(mistake):
     for fit in MODEL.fit, MODEL.fit_auto, lambda x, y: MODEL.fit_batch(x, [y]):
         with pytest.raises(ValueError, match="cannot be reflectance"):
             fit(X, y)
+
+
+def test_an_axis_in_micrometres_draws_a_warning():
+    model, x = sk.ATRModel(1, 1.36), np.linspace(900, 1100, 100)
+    y = model.evaluate(x, [1.0, 1000, 10, 1.36])
+    assert any("x_unit='um'" in warning for warning in model.fit(1e4 / x, y).warnings)
+    assert not model.fit(x, y).warnings

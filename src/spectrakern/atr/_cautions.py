@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # by less than this share of 1% (the share is 1 for a weak band).
 DARK, LEAST_RESPONSE = 0.03, 0.1
 STRONG_KAPPA = 0.02  # a weaker band is never called saturated
+LONGEST_MICROMETRES = 30.0  # a mid-infrared wavelength is below this, and a wavenumber far above
 
 
 def check_reflectance(model: ATRModel, y: FloatArray) -> None:
@@ -37,13 +38,18 @@ def check_reflectance(model: ATRModel, y: FloatArray) -> None:
         raise ValueError(
             f"y cannot be reflectance: half of it is below {middle:.2g}, but total reflection "
             "gives about 1 between the bands. If it is absorbance or 1 − R, convert it with "
-            "spectrakern.atr.reflectance(y, unit)"
+            "spectrakern.atr.reflectance(y, unit) (--unit)"
         )
 
 
 def cautions(fit: FitResult) -> Iterator[str]:
     model: Any = fit.model
     scan, n0, critical = fit._scan.tidied(), fit.values["n0"], model._settings.critical
+    if scan.x[-1] < LONGEST_MICROMETRES:
+        yield (
+            f"x ends at {scan.x[-1]:g}, like a wavelength in µm, but the model needs cm⁻¹: if it "
+            "is one, read the file with x_unit='um' (--x-unit um)"
+        )
     if n0 >= critical:
         yield (
             f"no total reflection: n0 = {n0:g} is not below the crystal's index times sin(angle), "
