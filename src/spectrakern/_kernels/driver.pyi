@@ -38,7 +38,7 @@ def solve(
     max_iterations: int,
     tolerance: float,
     step_length: float,
-    needs_signal: bool,
+    levels: int,
     cancel: NDArray[np.intc] | None,
     x: FloatArray,
     y: FloatArray,

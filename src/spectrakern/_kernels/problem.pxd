@@ -37,7 +37,7 @@ cdef struct Options:
     Py_ssize_t max_iterations
     double tolerance
     double step_length   # 0 for Levenberg–Marquardt, else the Gauss–Newton step's factor
-    bint needs_signal    # whether a fit no better than a constant is NO_SIGNAL
+    int levels           # NO_SIGNAL if so many constants fit as well: 1, 2 if complex, 0 for never
     const int *cancel    # NULL, or a flag that another thread may raise
 
 

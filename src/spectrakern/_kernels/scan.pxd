@@ -63,20 +63,27 @@ cdef inline Status load_scan(
     return CONVERGED
 
 
-cdef inline double flat_chi2(Workspace *w) noexcept nogil:
-    """χ² of the best constant. It overwrites the residual."""
+cdef inline void subtract_mean(Workspace *w, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    """Set the residual of the vectors from `first` to `stop` to that of their best constant."""
     cdef Py_ssize_t i
     cdef vec weight, total = splat(0.0), weighted_y = splat(0.0)
     cdef double inverse_unit = 1 / w.unit
-    if not w.weighted:
-        for i in range(w.n):
-            w.weights[i] = 1
-    for i in range(w.length // LANES):
+    for i in range(first, stop):
         weight = load(w.weights + i * LANES) * inverse_unit
         total += weight * weight
         weighted_y += weight * weight * load(w.y + i * LANES)
     cdef double mean = vsum(weighted_y) / vsum(total)
-    for i in range(w.length // LANES):
+    for i in range(first, stop):
         store(w.residual + i * LANES, (load(w.y + i * LANES) - mean) * load(w.weights + i * LANES))
+
+
+cdef inline double flat_chi2(Workspace *w, int levels) noexcept nogil:
+    """χ² of the best constant in each of `levels` equal parts. It overwrites the residual."""
+    cdef Py_ssize_t i, vectors = w.length // LANES // levels
+    if not w.weighted:
+        for i in range(w.n):
+            w.weights[i] = 1
+    for i in range(levels):
+        subtract_mean(w, i * vectors, (i + 1) * vectors)
     w.rows_current = False
     return dot(w.residual, w.residual, w.length)

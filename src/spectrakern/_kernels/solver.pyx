@@ -183,10 +183,10 @@ cdef inline Status minimise(Workspace *w, const Options *options, int *steps) no
     return levenberg_marquardt(w, options, steps)
 
 
-cdef inline bint has_signal(Workspace *w) noexcept nogil:
+cdef inline bint has_signal(Workspace *w, int levels) noexcept nogil:
     """Whether the fit beats a constant by more than m parameters that search noise would."""
     cdef double chance = w.m + 4 * sqrt(2.0 * w.m) + 2 * log(<double>w.valid)
-    cdef double gain = flat_chi2(w) - w.chi2
+    cdef double gain = flat_chi2(w, levels) - w.chi2
     return gain > 1e-24 * w.data_norm2 and gain * max(w.valid - w.m, 1) > chance * w.chi2
 
 
@@ -254,7 +254,7 @@ cdef int solve(
             report_failure(&w, results, scan)
         else:
             report_fit(&w, sigma != NULL, results, scan)
-            if options.needs_signal and not has_signal(&w):
+            if options.levels and not has_signal(&w, options.levels):
                 status = NO_SIGNAL
         results.status[scan] = status
     free(memory)

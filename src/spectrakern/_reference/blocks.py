@@ -33,6 +33,7 @@ class Group:
     weights: FloatArray  # (scans, n), 0 where missing
     start: FloatArray  # (scans, p)
     shared: NDArray[np.intp]  # per variable: its number among the shared ones, or −1
+    parts: int  # 2 if each scan holds its real and imaginary parts side by side, else 1
 
 
 class Block:

@@ -148,10 +148,11 @@ class Descent:
 def _has_signal(system: System) -> bool:
     flat = 0.0
     for block in system.blocks:
-        y, weights = block.group.y, block.group.weights
+        shape = len(block.group.y) * block.group.parts, -1
+        y, weights = block.group.y.reshape(shape), block.group.weights.reshape(shape)
         total = (weights**2).sum(axis=1, keepdims=True)
         mean = (weights**2 * y).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1.0)
-        flat += (((y - mean) * block.weights) ** 2).sum()
+        flat += (((y - mean) * weights * system.unit) ** 2).sum()
     m, gain = system.size, flat - system.chi2
     chance = m + 4 * math.sqrt(2 * m) + 2 * math.log(system.valid)
     return (

@@ -118,7 +118,8 @@ def make_group(
     present = ~np.isnan(y)
     weights = np.where(present, 1.0 if sigma is None else 1 / sigma, 0.0)
     function = partial(run_kernel, model._within(variables), x, derivatives=True)
-    return Group(function, variables, np.where(present, y, 0.0), weights, start, shared)
+    y = np.where(present, y, 0.0)
+    return Group(function, variables, y, weights, start, shared, 1 + model._is_complex)
 
 
 class Problem(NamedTuple):
@@ -146,7 +147,8 @@ class Problem(NamedTuple):
         x, y, sigma = real_data(model, x, y, sigma)
         if model.backend == "compiled" == self.solver.backend:
             kernel = model._within(self.constraints.variables)._kernel()
-            how = kernel, self.constraints.plan, *options, self.needs_signal, cancel
+            levels = self.needs_signal * (1 + model._is_complex)
+            how = kernel, self.constraints.plan, *options, levels, cancel
             _check(driver.solve(_kernels.solver.SOLVER, *how, x, y, sigma, start, *out), kernel)
             return out
         variables = self.constraints.variables

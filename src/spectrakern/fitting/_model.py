@@ -180,7 +180,8 @@ class Model(abc.ABC):
             points = np.broadcast_to(points, shape + along)
             values = np.broadcast_to(values, (*shape, p))
         if not (points.size and values.size):
-            return np.empty(shape + along + (p,) * derivatives)
+            dtype = complex if self._is_complex else float
+            return np.empty(shape + along + (p,) * derivatives, dtype)
         rows = points.reshape(-1, along[0] if along else 1)
         result = evaluate(self, rows, values.reshape(-1, p), derivatives)
         return (result.mT if derivatives else result).reshape(shape + along + (p,) * derivatives)
