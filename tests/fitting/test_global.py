@@ -121,6 +121,19 @@ def test_an_empty_scan_costs_the_others_nothing(start):
     both = sk.fit_global(sets, SHAPE)
     assert both.fits[0].errors == pytest.approx(MODEL.fit(X, sets[0].y, TRUTH).errors, rel=1e-4)
     assert both.fits[1].errors["amplitude_1"] == np.inf
+    assert not both.fits[1].success and "too few points" in both.summary()
+    assert both.success and sk.fit_global(sets[::-1], SHAPE).success
+
+
+def test_an_infinity_is_a_status():
+    sets = [dataset(TRUTH, start=None), sk.Dataset(MODEL, X, X * np.inf)]
+    assert sk.fit_global(sets, SHAPE).status == "not finite"
+
+
+def test_an_array_of_starts_needs_no_scale():
+    start = [*TRUTH.values(), 0]
+    sets = [dataset(TRUTH, start=start), dataset(TRUTH, scale=2.0, start=start)]
+    assert sk.fit_global(sets, "*", scale=True).fits[1].values["scale"] == pytest.approx(2, 0.01)
 
 
 def test_a_global_result_is_saved_whole(tmp_path):

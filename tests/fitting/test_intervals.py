@@ -35,6 +35,11 @@ def test_a_profile_ends_where_chi2_has_risen_or_at_the_bound():
     assert at_limit.chi2 - fit.chi2 == pytest.approx(stats.chi2.ppf(0.99, 1), rel=1e-3)
 
 
+def test_a_pattern_profiles_the_free_parameters_that_it_matches():
+    fit = MODEL.fit(X, EXAMPLE.noisy(), TRUTH, tie={"gamma_2": ("gamma_1", 5 / 6)})
+    assert list(fit.profile("gamma_*")) == ["gamma_1", "gamma_3"]
+
+
 def test_the_confidence_band_covers_the_true_curve():
     curve, fits = MODEL.evaluate(X, TRUTH), MODEL.fit_batch(X, EXAMPLE.noisy(300), TRUTH)
     bands = np.array([fit.confidence_band(level=0.9) for fit in fits])

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._reference.problem import Outcome
+from .._reference.problem import NO_DATA, Outcome
 from ._constraints import Bounds, Ties
 from ._global_result import GlobalResult
 from ._global_solve import Member, solve_jointly
 from ._global_start import with_starts
 from ._model import Model
 from ._parameters import ParameterTable
-from ._request import confined, pose, single
+from ._request import confined, named_start, pose, single
 from ._result import FitResult
 from ._scaled import ScaledModel
 from ._scan import check_scan
@@ -70,7 +70,7 @@ def fit_global(
     -------
     GlobalResult
     """
-    sets = [datasets] if isinstance(datasets, Dataset) else list(datasets)
+    sets = list(datasets) if isinstance(datasets, Iterable) else [datasets]
     if not sets:
         raise ValueError("datasets is empty: give at least one Dataset")
     scaled: dict[int, Model] = {}
@@ -91,14 +91,15 @@ def fit_global(
 def _member(k: int, d: Dataset, scaled: dict[int, Model] | None, solver: Solver | None) -> Member:
     if not (isinstance(d, Dataset) and isinstance(d.model, Model)):
         raise TypeError(f"datasets must hold Dataset(model, x, y) objects, but number {k} does not")
-    model, fixed = d.model._for_data(d.y), d.fixed
+    model, start, fixed = d.model._for_data(d.y), d.start, d.fixed
     try:
         scan = check_scan(d.x, d.y, d.sigma, model._is_complex)
         model._check_data(scan.x, scan.y)
         if scaled is not None:
+            start = named_start(model._table, start)
             model = scaled.setdefault(id(model), ScaledModel(model))
             fixed = fixed if k else {"scale": 1.0, **(fixed or {})}
-        return Member(single(pose(model, d.start, fixed, d.free, d.bounds, d.tie, solver)), scan)
+        return Member(single(pose(model, start, fixed, d.free, d.bounds, d.tie, solver)), scan)
     except (ValueError, TypeError) as error:
         raise type(error)(f"dataset {k}: {error}") from None
 
@@ -173,10 +174,15 @@ def _standardise(members: Sequence[Member], outcomes: list[Outcome], names: Sequ
 
 
 def _results(members: Sequence[Member], outcomes: Sequence[Outcome], dof: int) -> list[FitResult]:
-    """Give each fit its share of the degrees of freedom, in proportion to its points."""
+    """Give each fit its share of the degrees of freedom, in proportion to its points.
+
+    A scan without any has had no part in the fit, and its status says so.
+    """
     sizes = [member.scan.size for member in members]
     total, fits = max(sum(sizes), 1), []
     for (request, scan), out, size in zip(members, outcomes, sizes, strict=True):
         out.dof[:] = round(dof * size / total)
+        if not size:
+            out.status[:] = NO_DATA
         fits.append(FitResult(request.problem, scan, request.known, out, request.notes))
     return fits

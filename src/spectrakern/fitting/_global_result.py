@@ -55,12 +55,12 @@ class GlobalResult(Exportable):
     @property
     def success(self) -> bool:
         """Whether the status is ``"converged"``."""
-        return self.fits[0].success
+        return self.status == "converged"
 
     @property
     def status(self) -> str:
         """How the fit ended; see `FitResult.status`."""
-        return self.fits[0].status
+        return next((fit for fit in self.fits if fit._scan.size), self.fits[0]).status
 
     def summary(self) -> str:
         """Return the status, the shared values and each scan's own as text."""

@@ -78,8 +78,8 @@ def _pooled(pilots: Sequence[Member]) -> list[Member]:
     if len(scans) < 2 or len({scan.y.dtype for scan in scans}) > 1:
         return []
     x = scans[0].x
-    curves = [np.interp(x, s.x, s.y) / (abs(s.y).max() or 1.0) for s in scans]
     with np.errstate(all="ignore"):
+        curves = [np.interp(x, s.x, s.y) / (abs(s.y).max() or 1.0) for s in scans]
         mean = np.mean(curves, axis=0) * abs(scans[0].y).max()
     return [Member(pilots[0].request, Scan(x, mean, None))]
 

@@ -14,6 +14,7 @@ from .._checks import integer, number
 from .._reference.problem import CONVERGED, NO_SIGNAL, UNDETERMINED, Outcome
 from .._typing import FloatArray
 from ._engine import evaluate
+from ._parameters import as_list
 from ._propagation import finite_covariance
 from ._scan import check_axis
 
@@ -111,9 +112,12 @@ def bootstrap(fit: FitResult, samples: int, level: float, seed: int | None) -> I
 def profile(fit: FitResult, names: str | Iterable[str] | None, level: float) -> Intervals:
     _check_refittable(fit, "profile")
     table, leaders = fit.model._table, fit._problem.constraints.variables.leader.tolist()
-    chosen = leaders if names is None else table.match("names", names)
-    for i in set(chosen) - set(leaders):
-        raise ValueError(f"names has {table.names[i]}, which is held or tied and has no profile")
+    chosen = leaders if names is None else []
+    for pattern in [names] if isinstance(names, str) else as_list("names", names):
+        free = [i for i in table.match("names", [pattern]) if i in leaders]
+        if not free:
+            raise ValueError(f"names has {pattern}, which is held or tied and has no profile")
+        chosen += free
     rise = _quantile(fit, level) ** 2 * (fit.reduced_chi2 if fit.sigma is None else 1.0)
     return {
         table.names[i]: (_Profile(fit, i, rise).limit(-1), _Profile(fit, i, rise).limit(1))

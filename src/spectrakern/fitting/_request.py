@@ -44,7 +44,8 @@ def pose(
     solver: Solver | None = None,
 ) -> Request:
     table = model._table
-    starts, held = _read_start(table, start), table.by_index("fixed", fixed)
+    starts = table.by_index("start", named_start(table, start))
+    held = table.by_index("fixed", fixed)
     if held or free is not None or bounds is not None or tie is not None:
         constraints = Constraints(table, held, free, bounds, tie)
     else:
@@ -84,16 +85,17 @@ def confined(request: Request, axes: Iterable[FloatArray]) -> Request:
     return request._replace(problem=request.problem._replace(constraints=new))
 
 
-def _read_start(table: ParameterTable, start: Any) -> dict[int, Any]:
+def named_start(table: ParameterTable, start: Any) -> Any:
+    """Return a start that is an array (..., p) as a mapping, and any other as it is."""
     if start is None or hasattr(start, "items"):
-        return table.by_index("start", start)
+        return start
     array = real_array("start", start)
     if array.shape[-1:] != (len(table),):
         raise ValueError(
             f"start must map names to values, or hold all {len(table)} parameters along its last "
             f"axis, but has shape {array.shape}"
         )
-    return dict(enumerate(np.moveaxis(array, -1, 0)))
+    return dict(zip(table.names, np.moveaxis(array, -1, 0), strict=True))
 
 
 def _refuse_non_finite(table: ParameterTable, argument: str, values: dict[int, Any]) -> None:

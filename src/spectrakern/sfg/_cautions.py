@@ -17,7 +17,7 @@ WITHIN_NOISE = 4.0
 
 def cautions(fit: FitResult) -> Iterator[str]:
     model: Any = fit.model
-    if fit.status == "no band found":
+    if fit.status == "no band found" or not fit._scan.size:
         return
     yield from _doubtful_bands(fit)
     if not fit.success or model._is_complex or not model.bands:
