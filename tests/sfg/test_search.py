@@ -60,6 +60,8 @@ def test_the_search_does_not_depend_on_units(x_unit, y_unit):
         {"start": {"center_1": 2938, "center_2": 2853, "center_3": 2877}},
         {"start": {"center_1": 2942}},
         {"bounds": {"center_1": (2930, 2950)}},
+        {"bounds": {"center_1": (2930, None), "center_2": (None, 2860)}},
+        {"tie": {"center_2": ("center_1", 1, -90)}},
         {"fixed": {"center_1": 2940, "center_2": 2850, "center_3": 2880, "gamma_1": 8}},
     ],
 )
@@ -88,6 +90,25 @@ def test_constraints_that_the_truth_obeys_do_not_mislead_the_search(keywords):
     assert fit.success and fit.chi2 < 1.03 * best.chi2
 
 
+def test_bounds_on_the_signs_of_amplitudes_do_not_mislead_the_search():
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        model, truth, y = random_spectrum(rng, "Aa", 2)
+        bounds = {
+            name: (0, None) if truth[name] > 0 else (None, 0)
+            for name in ("amplitude_1", "amplitude_2")
+        }
+        fit = model.fit(SFG_X, y, bounds=bounds)
+        assert fit.success and fit.chi2 < 1.01 * model.fit(SFG_X, y, truth).chi2
+
+
+def test_a_rough_start_for_the_amplitudes_does_not_spoil_the_search():
+    rng = np.random.default_rng(1)
+    for _ in range(15):
+        model, _, y = random_spectrum(rng, "Aa", 3)
+        assert model.fit(SFG_X, y, {"amplitude_*": 1}).chi2 < 1.11 * model.fit(SFG_X, y).chi2
+
+
 def test_a_long_scan_with_gaps():
     model, _, truth = sfg()
     x, rng = np.linspace(3100, 2700, 5000), np.random.default_rng(0)
@@ -110,6 +131,23 @@ def test_a_flat_line_has_no_bands(level, tmp_path):
     assert sk.SFGModel(2).fit(SFG_X, y).status == "no band found"
     sk.SFGModel(1).fit_auto(SFG_X, y).save(tmp_path / "fit")
     assert sk.load(tmp_path / "fit").status == "no band found"
+
+
+@pytest.mark.parametrize("backend", ["compiled", "numpy"])
+def test_a_constant_field_has_no_bands(backend, isa):
+    model, x, truth = sfg(backend=backend)
+    y = np.random.default_rng(0).normal([1, -2], 0.05, (201, 2)) @ [1, 1j]
+    solver = sk.LevenbergMarquardt(max_iterations=30)
+    assert model.fit(x[:201], y, truth, solver=solver).status == "no band found"
+
+
+def test_fit_auto_keeps_a_tie_or_refuses_it():
+    model, x, _ = example = sfg()
+    fit = model.fit_auto(x, example.noisy(), tie={"nr_imag": ("nr_real", 1 / 3)})
+    assert fit.model.bands == 3
+    assert fit.values["nr_imag"] == pytest.approx(fit.values["nr_real"] / 3, rel=1e-12)
+    with pytest.raises(ValueError, match="treats all bands alike"):
+        model.fit_auto(x, example.noisy(), tie={"gamma_*": ("gamma_1", 2)})
 
 
 def test_fit_auto_reports_its_steps():

@@ -11,7 +11,7 @@ from .._checks import integer, positive
 from .._reference.problem import NO_SIGNAL
 from ._engine import evaluate
 from ._fit import find, finish
-from ._request import confined, pose, single
+from ._request import Request, confined, pose, single
 from ._result import FitResult, SearchStep
 from ._scan import Scan
 from ._search import BandSearch, resized
@@ -32,8 +32,9 @@ def fit_auto(
         tolerance = positive("tolerance", tolerance)
     largest = model._with_bands(max(most, 2))
     request, tidy = single(pose(largest, **keywords)), scan.tidied()
-    request = confined(request, [tidy.x])
     _refuse_single_bands(largest, keywords)
+    _refuse_unlike_bands(largest, request)
+    request = confined(request, [tidy.x])
     smallest = resized(request, model._with_bands(1))
     if not (_has_room(smallest, tidy) and np.isfinite(tidy.y).all()):
         fit = finish(smallest, scan, find(smallest, scan))
@@ -67,7 +68,23 @@ def _refuse_single_bands(model: BandModel, keywords: dict[str, Any]) -> None:
                 )
 
 
-def _has_room(request: Any, scan: Scan) -> bool:
+def _refuse_unlike_bands(model: BandModel, request: Request) -> None:
+    """Refuse a constraint that would be lost when the number of bands changes."""
+    given, kept = request.problem.constraints, resized(request, model).problem.constraints
+    for argument, lost in (
+        ("fixed", given.fixed - kept.fixed),
+        ("free", given.freed - kept.freed),
+        ("bounds", given.given_bounds.keys() - kept.given_bounds.keys()),
+        ("tie", given.given_ties.keys() - kept.given_ties.keys()),
+    ):
+        if lost:
+            raise ValueError(
+                f"{argument} constrains {model.parameter_names[min(lost)]} in a way that depends "
+                "on which band is which, but fit_auto treats all bands alike: use fit"
+            )
+
+
+def _has_room(request: Request, scan: Scan) -> bool:
     return bool(scan.size > request.problem.constraints.variables.leader.size + 1)
 
 

@@ -3,7 +3,8 @@
 import abc
 import copy
 import functools
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -13,12 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 from .._reference.problem import NO_SIGNAL, Outcome
 from .._typing import FloatArray
 from ._auto import fit_auto
-from ._constraints import Bounds, Ties
+from ._constraints import Bounds, Constraints, Ties
 from ._model import Model
 from ._request import Request
 from ._result import FitResult
 from ._scan import Scan, check_scan
-from ._search import BandSearch, merit, ranked
+from ._search import SUBSTANTIAL, BandSearch, merit, ranked
 from ._solvers import Solver
 
 
@@ -127,6 +128,26 @@ class BandModel(Model):
         values = self._in_order(values)
         return self._assigned(values, abs(targets[:, None] - self._positions(values)) ** 2)
 
+    def _swapped(self, values: FloatArray, constraints: Constraints) -> Iterator[FloatArray]:
+        """Yield `values`, then swaps of bands that suit the positions' bounds and ties better."""
+
+        def strain(trial: FloatArray) -> float:
+            allowed = constraints.complete(np.full(trial.shape, np.nan), trial)
+            return float(abs(self._positions(allowed) - self._positions(trial)).sum())
+
+        for _ in range(self._count):
+            yield values
+            if not strain(values) > 0:
+                return
+            swaps = [values]
+            for i, j in itertools.combinations(range(self._count), 2):
+                order = np.arange(self._count)
+                order[[i, j]] = j, i
+                swaps.append(self._reordered(values, order))
+            if (best := min(swaps, key=strain)) is values:
+                return
+            values = best
+
     def _match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
         """Pair bands by position and likeness. A stray band is one bad pair, however far off."""
         targets = self._positions(reference)
@@ -162,13 +183,26 @@ class BandModel(Model):
         )
         starts = [] if seeded is None else [seeded]
         if seeded is None or constraints.searches:
-            starts += [self._placed(values, targets) for values in search.best(count).values]
-        best = self._polished(request, scan, self._variants(np.vstack(starts), request))
+            placed = [self._placed(values, targets) for values in search.best(count).values]
+            starts += [new for values in placed for new in self._swapped(values, constraints)]
+        best = self._best_of(request, scan, self._variants(np.vstack(starts), request))
         if constraints.searches and not distinct:
             least = min(search.criterion(k) for k in range(1, count + 1))
             if search.criterion(0) <= least:
                 best.status[:] = NO_SIGNAL
         return best
+
+    def _best_of(self, request: Request, scan: Scan, starts: FloatArray) -> Outcome:
+        """Polish `starts`, but let no rough start for a band's height or width spoil them."""
+        best, (problem, known, _) = self._polished(request, scan, starts), request
+        guessed = ~np.isnan(known) & (problem.constraints.variables.follows >= 0)
+        guessed &= np.not_equal(self._table.names, self._table.kinds)
+        guessed[self._position_indices] = False
+        if not guessed.any():
+            return best
+        unguided = request._replace(known=np.where(guessed, np.nan, known))
+        other = self._polished(unguided, scan, starts)
+        return other if merit(other)[0] * (1 + SUBSTANTIAL) < merit(best)[0] else best
 
     def _hinted(self, known: FloatArray, hints: FloatArray) -> FloatArray:
         known = known.copy()

@@ -18,13 +18,13 @@ from ._fit import find
 from ._pool import run_chunks
 from ._request import Request
 from ._scan import Rows, Scan
-from ._search import merit, settled
+from ._search import SUBSTANTIAL, merit, settled
 from ._stack import Stack, part, scan_of
 
 MOST_PILOTS = 24
-# Another arrangement of the bands must lower χ² by this many times the reduced χ², and by this
-# share, to replace the one that continues the series.
-SIGNIFICANT, SUBSTANTIAL = 12.0, 0.1
+# Another arrangement of the bands must lower χ² by this many times the reduced χ², and by a
+# substantial share, to replace the one that continues the series.
+SIGNIFICANT = 12.0
 
 
 def _clearly_better(new: Outcome, old: Outcome) -> bool:

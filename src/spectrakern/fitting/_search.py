@@ -22,6 +22,9 @@ from ._scan import Scan
 if TYPE_CHECKING:
     from ._bands import BandModel
 
+# The share by which a fit must lower χ² to replace one that follows a start or a series.
+SUBSTANTIAL = 0.1
+
 
 def settled(out: Outcome) -> Any:
     """Say which fits reached a minimum, and not just the far end of a valley that has none."""
@@ -67,6 +70,10 @@ def resized(request: Request, model: BandModel) -> Request:
         alike = len(peers) > 1 and all(old.given_ties.get(i) == (peers[0], 1, 0) for i in peers[1:])
         if alike and name != table.names[peers[0]] and name not in keywords["fixed"]:
             keywords["tie"][name] = table.names[peers[0]]
+    common = set(model.parameter_names) & set(table.kinds)  # the parameters of no band
+    for name, rule in old.keywords()["tie"].items():
+        if {name, rule[0]} <= common:
+            keywords["tie"][name] = rule
     return pose(model, solver=request.problem.solver, **keywords)
 
 

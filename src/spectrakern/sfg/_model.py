@@ -209,7 +209,8 @@ class SFGModel(BandModel):
     def _variants(self, starts: FloatArray, request: Request) -> FloatArray:
         """Offer −E too, since what the user says of signs may suit only one of the two."""
         signed, constraints = self._table.y_power == 0.5, request.problem.constraints
-        free_signs = np.isnan(request.known) & np.isinf(constraints.lower - constraints.upper)
+        unbounded = np.isinf(constraints.lower) & np.isinf(constraints.upper)
+        free_signs = np.isnan(request.known) & unbounded
         if free_signs[signed].all() and not constraints.given_ties:
             return starts
         return np.vstack([starts, np.where(signed, -starts, starts)])

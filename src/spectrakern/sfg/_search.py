@@ -52,6 +52,11 @@ class SFGSearch(BandSearch):
             return None
         return reflected_starts(self.model_for(count), best.values[0])
 
+    def fit(self, count: int, starts: FloatArray, polish: bool = False) -> Outcome:
+        if not polish:
+            starts = self.model_for(count)._variants(starts, self.request(count))
+        return super().fit(count, starts, polish)
+
     def seeded(self, request: Request) -> FloatArray:
         model, x = self.model, self.scan.x
         centers, gammas = (model._of_bands(request.known, kind) for kind in ("center", "gamma"))
