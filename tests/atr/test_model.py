@@ -196,3 +196,13 @@ def test_an_axis_in_micrometres_draws_a_warning():
     y = model.evaluate(x, [1.0, 1000, 10, 1.36])
     assert any("x_unit='um'" in warning for warning in model.fit(1e4 / x, y).warnings)
     assert not model.fit(x, y).warnings
+
+
+def test_one_scan_in_another_unit_costs_a_batch_only_that_scan():
+    model, x, values = sk.ATRModel(1, 1.36), np.linspace(900, 1200, 100), [1.5, 1050, 8, 1.36]
+    y = model.evaluate(x, values) * np.array([[1], [100], [1]])
+    fits = model.fit_batch(x, y, values)
+    assert fits.success.tolist() == [True, False, True]
+    assert any("percent" in warning for warning in fits[1].warnings)
+    with pytest.raises(ValueError, match="percent"):
+        model.fit_batch(x, 100 * y[::2], values)

@@ -83,6 +83,11 @@ def test_bad_options_are_one_line(run, line, message):
     assert message in error and error.count("\n") == 1
 
 
+def test_a_table_is_not_written_under_the_name_of_another_format(run, capsys):
+    assert main(["sfg", "one.txt", "--out", "fits.xlsx"]) == 2
+    assert "name it .csv" in capsys.readouterr().err
+
+
 def test_the_measured_series(run, measured):
     _, rows = run(f"{measured}/sfg/series.csv --bands 4 --plot fits.png")
     assert [row["status"] for row in rows] == ["converged"] * 21

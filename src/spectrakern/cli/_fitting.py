@@ -19,6 +19,7 @@ from ..fitting._stack import Stack
 from ..integrations._dask import connect
 from ..io._results_table import write_results
 from ._fit_options import constraint_keywords, names, solver
+from ._output import announce
 
 NOTHING_CONVERGED = 1
 COUNTING_SCANS = 5
@@ -124,6 +125,5 @@ def report(args: argparse.Namespace, result: Any, traces: Sequence[Trace]) -> in
         write_results(result, args.out, _scan_names(traces))
     if args.plot:
         result.plot(args.plot)
-    for path in filter(None, (args.save, args.out, args.plot)):
-        print(f"Wrote {path}")
+    announce(args.save, args.out, args.plot)
     return 0 if np.any(result.success) else NOTHING_CONVERGED

@@ -7,6 +7,8 @@ from pathlib import Path
 from .._optional import require
 from ..io._paths import expand
 
+BINARY_SUFFIXES = {".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".png", ".pdf"}
+
 
 class OutputPath(str):
     """The argparse type of an option that names a file to write. `check_outputs` finds them all."""
@@ -45,6 +47,8 @@ def check_outputs(args: argparse.Namespace) -> None:
             raise ValueError(f"{option} {path} would overwrite an input: choose another name")
         if taken.setdefault(path.resolve(), option) != option:
             raise ValueError(f"{taken[path.resolve()]} and {option} both name {path}")
+    if "--out" in outputs and outputs["--out"].suffix.lower() in BINARY_SUFFIXES:
+        raise ValueError(f"--out {outputs['--out']}: the table is CSV text, so name it .csv")
     if "--plot" in outputs:
         _check_figure_format(outputs["--plot"])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._reference.problem import AT_LOWER_BOUND, AT_UPPER_BOUND, UNDETERMINED, Outcome
 from ._engine import Problem
+from ._scan import Scan
 
 # In the order of the solver's codes.
 STATUS = {
@@ -19,6 +20,15 @@ STATUS = {
     "needs a start": "the scan alone does not fix a parameter: give it in start or fixed",
 }
 STATUS_NAMES = tuple(STATUS)
+
+
+def refusal(problem: Problem, scan: Scan) -> str:
+    """Return why the model would refuse this scan on its own, or nothing."""
+    try:
+        problem.model._check_data(scan.x, scan.y)
+    except ValueError as error:
+        return str(error)
+    return ""
 
 
 def diagnose(problem: Problem, out: Outcome, absolute: bool) -> Iterator[str]:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._reference.problem import Outcome
 from .._typing import FloatArray
+from ._diagnosis import refusal
 from ._engine import Flag, Problem
 from ._pilots import Pilots
 from ._scan import Rows
@@ -53,9 +54,17 @@ def sample_places(count: int, complete: bool) -> NDArray[np.intp]:
     return np.linspace(0, count - 1, min(count, SAMPLED_SCANS)).round().astype(np.intp)
 
 
+def _check_sample(problem: Problem, sample: Stack) -> None:
+    """Refuse a batch of which the model refuses most. One odd scan must not cost the others."""
+    scans = [scan for scan in map(sample.scan, range(sample.count)) if scan.size]
+    refusals = [cause for scan in scans if (cause := refusal(problem, scan))]
+    if 2 * len(refusals) > len(scans):
+        raise ValueError(refusals[0])
+
+
 def prepare(
     problem: Problem, complete: bool, sample: Stack, known: FloatArray, threads: int
 ) -> Fitter:
     """Return the fitter for a batch, given its scans and known values at `sample_places`."""
-    problem.model._check_data(*sample.rows(0, sample.count)[:2])
+    _check_sample(problem, sample)
     return Fitter(problem, None if complete else Pilots(problem, sample, known, threads))

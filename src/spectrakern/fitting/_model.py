@@ -246,7 +246,7 @@ class Model(abc.ABC):
         return self
 
     def _check_data(self, x: FloatArray, y: NDArray[Any]) -> None:  # noqa: B027
-        """Refuse one scan, or a sample of a batch, that this model cannot describe."""
+        """Refuse a scan that this model cannot describe."""
 
     def _search_limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
         """Return bounds, by kind, for parameters without a start, given each x (..., n)."""

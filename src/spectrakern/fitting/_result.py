@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._reference.problem import CONVERGED, Outcome
 from .._typing import FloatArray, PathLike
 from . import _intervals, _summary
-from ._diagnosis import STATUS_NAMES, diagnose
+from ._diagnosis import STATUS_NAMES, diagnose, refusal
 from ._engine import Problem, evaluate
 from ._propagation import Estimate, derived
 from ._scan import Scan
@@ -161,6 +161,7 @@ class FitResult(Exportable):
         found = [*self._notes, *diagnose(self._problem, self._out, self.sigma is not None)]
         if not np.isnan(self.chi2):
             with np.errstate(all="ignore"):
+                found += filter(None, [refusal(self._problem, self._scan)])
                 found += self.model._warnings(self)
         return tuple(found)
 

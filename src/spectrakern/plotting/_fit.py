@@ -30,6 +30,7 @@ def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
     for (prefix, part), shade in zip(parts.items(), ("0.45", "0.7"), strict=False):
         size = 4 if fit.x.size < 600 else 1.5
         axes.plot(fit.x, part(fit.y), ".", color=shade, markersize=size, label=f"{prefix}data")
+    low, high = axes.get_ylim()
     if not np.isnan(fit.chi2):
         x, values = smooth_axis(fit), fit._out.values[0]
         order = np.argsort(x)
@@ -43,6 +44,9 @@ def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
         for k, (label, component) in enumerate(components.items()):
             label = label if len(components) <= MOST_LABELLED_BANDS else ""
             axes.plot(x, component, "--", color=component_color(k), linewidth=1, label=label)
+        # A huge confidence band, or bands that cancel, must not flatten the data.
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
     axes.set_ylabel(plain(fit.model._labels[1]))
     if legend:
         axes.legend(fontsize="small", frameon=False)
