@@ -53,7 +53,7 @@ def test_from_disk(compare, path):
             "the same in memory": (lambda: chi2.update(memory=fit(y)), SCANS),
             "a tenth of the file": (lambda: fit(mapped(path)[: SCANS // 10]), SCANS // 10),
         },
-        rounds=2,
+        rounds=3,
     )
     assert np.array_equal(chi2["disk"], chi2["memory"])
 

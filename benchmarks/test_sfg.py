@@ -68,9 +68,11 @@ def test_one_call(compare):
 def test_window(compare, case, method):
     model, x, _, start = problem(case, scans=1, integration="window")
     ours, twin = (getattr(m, method) for m in (model, replace(model, backend="numpy")))
-    assert_allclose(ours(x, start), twin(x, start), atol=1e-11)
+    sets = np.tile(model._table.pack(start), (8, 1))
+    assert_allclose(ours(x, sets), twin(x, sets), atol=1e-11)
     work = f"SFG {case}, window double integral: {'values' if method == 'evaluate' else 'Jacobian'}"
-    compare(work, lambda: ours(x, start), {"NumPy reference": lambda: twin(x, start)}, rounds=15)
+    peers = {"NumPy reference": (lambda: twin(x, sets), 8)}
+    compare(work, (lambda: ours(x, sets), 8), peers, rounds=15)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@
 from libc.math cimport M_PI, sqrt
 
 from spectrakern._kernels.simd cimport (
-    LANES, any_less, cinverse, cmul, cnorm, cscale, cvec, load, pair, splat, vec, where_less,
+    LANES, any_less, cadd, cinverse, cmul, cnorm, cscale, cvec, load, pair, splat, vec, vmin,
+    where_less,
 )
 
 cdef extern from * nogil:
@@ -30,9 +31,14 @@ cdef extern from * nogil:
     static const double sk_asymptotic[12] = {
         2635284526875.0, 105411381075.0, 4583103525.0, 218243025.0, 11486475.0, 675675.0,
         45045.0, 3465.0, 315.0, 35.0, 5.0, 1.0};
+    /* (2n + 1)!!, highest power first. */
+    static const double sk_factorials[12] = {
+        316234143225.0, 13749310575.0, 654729075.0, 34459425.0, 2027025.0, 135135.0,
+        10395.0, 945.0, 105.0, 15.0, 3.0, 1.0};
     """
     const double *WEIDEMAN "sk_weideman"
     const double *ASYMPTOTIC "sk_asymptotic"
+    const double *FACTORIALS "sk_factorials"
 
 cdef enum:
     GROUP = 4  # vectors handled together; GROUP * LANES divides the padding
@@ -84,7 +90,7 @@ cdef inline void faddeeva_group(const cvec *z, cvec *w) noexcept nogil:
         w[g] = cmul(pair(2.0 * term.re + 0.5641895835477563, 2.0 * term.im), inverse[g])
 
 
-cdef inline void near_pole(const cvec *z, double variance, Pole *out) noexcept nogil:
+cdef inline void near_pole(const cvec *z, double variance, bint curved, Pole *out) noexcept nogil:
     """V = −i√(π/2)/σ · w(z/(σ√2)), V′ = (1 − zV)/σ², and ∂V/∂(σ²) = V″/2."""
     cdef double inverse_variance = 1.0 / variance
     cdef double scale = sqrt(0.5 * inverse_variance)
@@ -100,12 +106,27 @@ cdef inline void near_pole(const cvec *z, double variance, Pole *out) noexcept n
         v = pair(height * w[g].im, -height * w[g].re)
         product = cmul(z[g], v)
         slope = pair((1.0 - product.re) * inverse_variance, -inverse_variance * product.im)
-        product = cmul(z[g], slope)
         out.value[g] = v
         out.slope[g] = slope
-        out.by_variance[g] = cscale(
-            pair(v.re + product.re, v.im + product.im), splat(-0.5 * inverse_variance)
-        )
+        if curved:
+            out.by_variance[g] = cscale(cadd(v, cmul(z[g], slope)), splat(-0.5 * inverse_variance))
+
+
+cdef inline void far_slope(const cvec *z, double variance, int terms, Pole *out) noexcept nogil:
+    """V and V′ alone, from T₁ = 1 + 3q + 15q² + …; see `far_pole`."""
+    cdef cvec r[4]
+    cdef cvec q[4]
+    cdef cvec t1[4]
+    cdef cvec slope
+    cdef int g
+    for g in range(GROUP):
+        r[g] = cinverse(z[g])
+        q[g] = cscale(cmul(r[g], r[g]), splat(variance))
+    real_polynomial(FACTORIALS + 12 - terms, terms, q, t1)
+    for g in range(GROUP):
+        slope = cmul(cmul(r[g], pair(-r[g].re, -r[g].im)), t1[g])
+        out.slope[g] = slope
+        out.value[g] = cmul(r[g], pair(1.0 - variance * slope.re, -variance * slope.im))
 
 
 cdef inline void far_pole(const cvec *z, double variance, Pole *out) noexcept nogil:
@@ -158,13 +179,33 @@ cdef inline void gaussian_pole(
         any_near |= any_less(norm, inner)
         any_far |= any_less(outer, norm)
     if any_near and not any_far:
-        near_pole(z, variance, out)
+        near_pole(z, variance, True, out)
         return
     far_pole(z, variance, out)
     if any_near:
-        near_pole(z, variance, &near)
+        near_pole(z, variance, True, &near)
         for g in range(GROUP):
             norm = cnorm(z[g])
             out.value[g] = pick_less(norm, inner, near.value[g], out.value[g])
             out.slope[g] = pick_less(norm, inner, near.slope[g], out.slope[g])
             out.by_variance[g] = pick_less(norm, inner, near.by_variance[g], out.by_variance[g])
+
+
+cdef inline void gaussian_slope(
+    const double *x, double center, double gamma, double variance, Pole *out,
+) noexcept nogil:
+    """As `gaussian_pole` without ∂V/∂(σ²), which lets the series start nearer and end sooner."""
+    cdef cvec z[4]
+    cdef vec least = splat(1e300), total = splat(0.0)
+    cdef int g
+    for g in range(GROUP):
+        z[g] = pair(load(x + g * LANES) - center, splat(gamma))
+        least, total = vmin(cnorm(z[g]), least), total + cnorm(z[g])
+    if not any_less(least, splat(800.0 * variance)):
+        far_slope(z, variance, 6, out)
+    elif not any_less(least, splat(90.0 * variance)):
+        far_slope(z, variance, 12, out)
+    elif any_less(splat(4000.0 * variance), total):  # too far apart for `near_pole` alone
+        gaussian_pole(x, center, gamma, variance, out)
+    else:
+        near_pole(z, variance, False, out)

@@ -5,7 +5,7 @@
 # the run's lowest point, which keeps their digits when the pulse is narrow.
 
 from libc.math cimport M_PI, sqrt
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport calloc, free
 
 from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, KERNEL_OK, aligned, padded, row_stride
 from spectrakern._kernels.sfg_bands cimport parameter_count
@@ -117,7 +117,7 @@ cdef inline int average_run(
     lay_nodes(spectrum, &mesh, length)  # only counts them
     cdef Py_ssize_t rows = parameter_count(spectrum.settings) if jacobian != NULL else 0
     cdef Py_ssize_t size = padded(mesh.count), step = row_stride(size), i, k, count
-    cdef void *memory = malloc((3 + LANES + rows) * step * sizeof(double) + 64)
+    cdef void *memory = calloc((3 + LANES + rows) * step + 8, sizeof(double))
     if memory == NULL:
         return KERNEL_NO_MEMORY
     mesh.nodes = aligned(memory)

@@ -2,7 +2,7 @@
 
 from libc.math cimport cos, fmax, sin
 
-from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole
+from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole, gaussian_slope
 from spectrakern._kernels.sfg_window cimport (
     Node, Rule, Window, add_mirrored, add_plain, choose_rule, read_node,
 )
@@ -26,6 +26,7 @@ cdef struct Settings:
     double ir_variance
     double windowed
     double field
+    double gauss_rows
     double mass
     double panel[12][2]
     Window intensity_window
@@ -121,5 +122,7 @@ cdef inline void band_shape(
         bare_pole(x, band, out)
     elif s.windowed:
         window_pole(s, x, band, pulse_variance, derivatives, out)
-    else:
+    elif derivatives and s.voigt and s.gauss_rows:
         gaussian_pole(x, band.center, band.gamma, band.variance + pulse_variance, out)
+    else:
+        gaussian_slope(x, band.center, band.gamma, band.variance + pulse_variance, out)

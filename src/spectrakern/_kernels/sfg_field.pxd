@@ -59,7 +59,7 @@ cdef inline void store_rows(
     cdef Py_ssize_t size = band_size(spectrum.settings), last = 2 + spectrum.count * size, k
     cdef double mass = spectrum.settings.mass if spectrum.settings.pulse == COHERENT else 1.0
     cdef const Pole *shape
-    cdef bint voigt = spectrum.settings.voigt != 0
+    cdef bint gauss_rows = spectrum.settings.voigt != 0 and spectrum.settings.gauss_rows != 0
     cdef double *rows
     cdef Band band
     cdef int g
@@ -71,9 +71,9 @@ cdef inline void store_rows(
         shape, band = &spectrum.shapes[k], spectrum.bands[k]
         rows = jacobian + (2 + k * size) * stride
         if spectrum.settings.phased:  # twice, so that each is compiled for its own case
-            store_group_rows(&band, voigt, True, carrier, shape, rows, stride)
+            store_group_rows(&band, size == 5, True, carrier, shape, rows, stride)
         else:
-            store_group_rows(&band, voigt, False, carrier, shape, rows, stride)
+            store_group_rows(&band, gauss_rows, False, carrier, shape, rows, stride)
 
 
 cdef inline void field_group(

@@ -13,8 +13,8 @@ from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, cos, exp, fabs, hypot, is
 from spectrakern._kernels.contract cimport PADDING
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, faddeeva_group, far_pole, pick_less
 from spectrakern._kernels.simd cimport (
-    LANES, any_less, cadd, cscale, cvec, load, pair, splat, store, vabs, vec, vexp, vround, vsum,
-    where_less,
+    LANES, any_less, cadd, cscale, cvec, load, pair, splat, store, vabs, vec, vexp, vmin, vround,
+    vsum, where_less,
 )
 
 cdef extern from * nogil:
@@ -154,6 +154,16 @@ cdef void faddeeva_point(double x, double y, double *w) noexcept nogil:
         w[1] -= size * sin(2 * x * y)
 
 
+cdef inline bint is_plain(const double *x, const double *y) noexcept nogil:
+    """Whether a block lies well above the axis, with nothing enormous or NaN in it."""
+    cdef vec lowest = splat(1.0), size = splat(0.0)
+    cdef int g
+    for g in range(GROUP):
+        lowest = vmin(lowest, load(y + g * LANES))
+        size += vabs(load(x + g * LANES)) + load(y + g * LANES)
+    return not any_less(lowest, splat(1e-6)) and vsum(size) < ENORMOUS
+
+
 cdef inline vec faddeeva_block(
     const double *x, const double *y, double *real, double *imag,
 ) noexcept nogil:
@@ -162,6 +172,14 @@ cdef inline vec faddeeva_block(
     cdef cvec w[4]
     cdef vec total = splat(0.0), zero = splat(0.0), height
     cdef int g
+    if is_plain(x, y):
+        for g in range(GROUP):
+            z[g] = pair(load(x + g * LANES), load(y + g * LANES))
+        faddeeva_group(z, w)
+        for g in range(GROUP):
+            store(real + g * LANES, w[g].re)
+            store(imag + g * LANES, w[g].im)
+        return total
     for g in range(GROUP):
         z[g] = within_reach(load(x + g * LANES), vabs(load(y + g * LANES)))
     upper_half(z, 1e-6, 2, w)

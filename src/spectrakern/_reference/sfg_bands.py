@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     ir_variance: float  # of the pulse's intensity spectrum
     windowed: bool
     field: bool  # give Re E and Im E, not |E|²
+    gauss_rows: bool = True  # if not, the Jacobian's rows by the Gaussian widths may hold anything
 
     @property
     def mass(self) -> float:

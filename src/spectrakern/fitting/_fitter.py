@@ -11,7 +11,7 @@ from ._diagnosis import refusal
 from ._engine import Flag, Problem
 from ._pilots import Pilots
 from ._scan import Rows
-from ._stack import Stack, part
+from ._stack import Stack, part, scan_of
 
 CHECKED_SCANS = 16
 # The pilots are chosen among this many scans. Their places depend on the batch's size alone, so
@@ -56,10 +56,13 @@ def sample_places(count: int, complete: bool) -> NDArray[np.intp]:
 
 def _check_sample(problem: Problem, sample: Stack) -> None:
     """Refuse a batch of which the model refuses most. One odd scan must not cost the others."""
-    scans = [scan for scan in map(sample.scan, range(sample.count)) if scan.size]
-    refusals = [cause for scan in scans if (cause := refusal(problem, scan))]
-    if 2 * len(refusals) > len(scans):
-        raise ValueError(refusals[0])
+    rows = sample.rows(0, sample.count)
+    try:
+        problem.model._check_data(*rows[:2])
+    except ValueError:
+        scans = [scan for k in range(sample.count) if (scan := scan_of(rows, k)).size]
+        if 2 * sum(bool(refusal(problem, scan)) for scan in scans) > len(scans):
+            raise
 
 
 def prepare(

@@ -1,5 +1,6 @@
 """The SFG model."""
 
+import copy
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,7 @@ from .. import _kernels
 from .._checks import choice, integer, number, positive
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import sfg as reference
-from .._reference.problem import Outcome
+from .._reference.problem import Outcome, Variables
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2, Settings
 from .._typing import FloatArray
 from .._widths import voigt_fwhm
@@ -183,6 +184,17 @@ class SFGModel(BandModel):
     @cached_property
     def _packed(self) -> FloatArray:
         return self._settings.pack()
+
+    def _within(self, variables: Variables) -> Self:
+        fitted = variables.squared[variables.follows >= 0]
+        return self if np.count_nonzero(fitted) or self.lineshape != "voigt" else self._gauss_held
+
+    @cached_property
+    def _gauss_held(self) -> Self:
+        """A twin whose kernel skips the derivatives by the Gaussian widths."""
+        twin = copy.copy(self)
+        twin._set(_settings=self._settings._replace(gauss_rows=False))
+        return twin
 
     def _kernel(self) -> Kernel:
         return compiled_kernel(_kernels.sfg.KERNEL, self._packed, len(self._table))
