@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -12,6 +13,11 @@ ROWS = []
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+def touch(size):
+    """Use and free `size` bytes: in a virtual machine, the first use of a page is very slow."""
+    np.ones(int(size), np.uint8)
 
 
 def with_items(work):
@@ -25,18 +31,21 @@ def compare(benchmark):
     Each of `ours` and the values of `peers` is a function, or a pair of a function and the number
     of items that one call handles, so that a slow peer can be given fewer. Times are per item.
     The rounds alternate between us and the peers, so that a slow spell of the machine hits both.
+    Work that fills much fresh memory gives its size in bytes as `memory`, for both alike.
     """
 
-    def run(work, ours, peers, rounds=5):
+    def run(work, ours, peers, rounds=5, memory=0):
         function, items = with_items(ours)
         times = {name: [] for name in peers}
 
         def time_peers():
             for name, peer in peers.items():
                 theirs, count = with_items(peer)
+                touch(memory)
                 start = time.perf_counter()
                 theirs()
                 times[name].append((time.perf_counter() - start) / count)
+            touch(memory)
 
         benchmark.pedantic(function, setup=time_peers, rounds=rounds, warmup_rounds=1)
         mine = benchmark.stats.stats.min / items

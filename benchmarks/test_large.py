@@ -54,6 +54,7 @@ def test_from_disk(compare, path):
             "a tenth of the file": (lambda: fit(mapped(path)[: SCANS // 10]), SCANS // 10),
         },
         rounds=3,
+        memory=4e9,
     )
     assert np.array_equal(chi2["disk"], chi2["memory"])
 

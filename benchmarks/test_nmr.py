@@ -42,7 +42,8 @@ def test_stack(compare, size):
         return [nmrglue_spectrum(row, size) for row in stack.y]
 
     np.testing.assert_allclose(ours()[-1], nmrglue_spectrum(stack.y[-1], size), atol=1e-8)
-    compare(f"1,000 FIDs of 16k points to {size // 1024}k", ours, {"nmrglue loop": loop}, rounds=3)
+    work = f"1,000 FIDs of 16k points to {size // 1024}k"
+    compare(work, ours, {"nmrglue loop": loop}, rounds=3, memory=1e9)
 
 
 def rms_of_peak(spectrum, truth):
