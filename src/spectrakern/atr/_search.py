@@ -145,7 +145,7 @@ class ATRSearch(BandSearch):
         """Fit the last band of `start` and those that overlap it most."""
         problem, known, _ = self.request(start.size // 3)
         constraints, variables = problem.constraints, problem.constraints.variables
-        start = constraints.complete(np.where(variables.follows < 0, known, np.nan), start)
+        start = constraints.complete(constraints.held_only(known), start)
         _, centers, gammas = start[:-1].reshape(-1, 3).T
         overlap = gammas / ((centers - centers[-1]) ** 2 + (gammas + gammas[-1]) ** 2)
         far = 3 * np.argsort(-overlap[:-1])[NEIGHBOURS:, None] + np.arange(3)

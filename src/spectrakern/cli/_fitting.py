@@ -15,7 +15,7 @@ from ..fitting import BatchResult, Dataset, fit_global
 from ..fitting._bands import BandModel
 from ..fitting._batch import fit_batch
 from ..fitting._request import Request, pose
-from ..fitting._stack import Stack
+from ..fitting._stack import Stack, evenly_spaced
 from ..integrations._dask import connect
 from ..io._results_table import write_results
 from ._fit_options import constraint_keywords, names, solver
@@ -70,7 +70,7 @@ def _fit_auto(args: argparse.Namespace, model: BandModel, x: Any, y: Any, sigma:
 
 def _counted(args: argparse.Namespace, model: BandModel, stack: Stack) -> BandModel:
     """Return the model with the median number of bands in a few evenly spaced scans."""
-    places = np.unique(np.linspace(0, stack.count - 1, COUNTING_SCANS).round().astype(int))
+    places = evenly_spaced(stack.count, COUNTING_SCANS)
     counts = [_fit_auto(args, model, *stack.scan(i)).model._count for i in places]
     found = sorted(count for count in counts if count) or [1]
     chosen = found[len(found) // 2]

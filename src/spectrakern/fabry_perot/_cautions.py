@@ -108,7 +108,7 @@ def _rivals(fit: FitResult, k: int) -> Iterator[FloatArray]:
     """Yield the lines of fits within the noise that divide line `k` and its neighbour anew."""
     model: Any = fit.model
     values, constraints = fit._out.values[0], fit._problem.constraints
-    held = np.where(constraints.variables.follows < 0, values, np.nan)
+    held = constraints.held_only(values)
     out = fit._problem.solve_scan(fit._scan, constraints.complete(held, resplit(model, values, k)))
     for rival in out.values[_in_variances(fit, out.chi2) < WITHIN_NOISE]:
         yield lines_of(model._match(rival, values))
@@ -129,7 +129,7 @@ def _rise_without(fit: FitResult, fewer: FloatArray) -> float:
     values = fit._out.values[0]
     request = unlabelled(Request(fit._problem, values))
     problem, known, _ = resized(request, model._with_bands(model.lines - 1))
-    held = np.where(problem.constraints.variables.follows < 0, known, np.nan)
+    held = problem.constraints.held_only(known)
     return _rise(
         fit, problem, problem.constraints.complete(held, with_lines(values, fewer, model.fsr))
     )

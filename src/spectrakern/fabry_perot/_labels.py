@@ -99,7 +99,7 @@ class Polisher:
     def __init__(self, model: FabryPerotModel, request: Request, scan: Scan) -> None:
         self.model, self.scan, self.problem, self.known = model, scan, *request[:2]
         self.constraints = constraints = self.problem.constraints
-        self.held = np.where(constraints.variables.follows < 0, self.known, np.nan)
+        self.held = constraints.held_only(self.known)
         self.positions, self.periods = model._position_indices, _periods(model.lines, model.fsr)
         known, low, high = map(model._positions, (self.known, constraints.lower, constraints.upper))
         # A bound on one side leaves what remains of the usual range.

@@ -147,6 +147,10 @@ class Constraints:
             values[..., i] = factor * values[..., source] + offset
         return values
 
+    def held_only(self, values: FloatArray) -> FloatArray:
+        """Return `values` (..., p) with NaN for every parameter that the solver moves."""
+        return np.where(self.variables.follows < 0, values, np.nan)
+
     def complete(self, known: FloatArray, estimate: FloatArray) -> FloatArray:
         """Return starts that take what `known` has, and the rest from `estimate`, within bounds."""
         estimate = np.clip(estimate, self.lower, self.upper)

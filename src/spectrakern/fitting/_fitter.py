@@ -11,7 +11,7 @@ from ._diagnosis import refusal
 from ._engine import Flag, Problem
 from ._pilots import Pilots
 from ._scan import Rows
-from ._stack import Stack, part, scan_of
+from ._stack import Stack, evenly_spaced, part, scan_of
 
 CHECKED_SCANS = 16
 # The pilots are chosen among this many scans. Their places depend on the batch's size alone, so
@@ -51,7 +51,7 @@ def sample_places(count: int, complete: bool) -> NDArray[np.intp]:
     """Return the scans that `prepare` has to see, given whether the start is complete."""
     if complete:
         return np.arange(min(count, CHECKED_SCANS))
-    return np.linspace(0, count - 1, min(count, SAMPLED_SCANS)).round().astype(np.intp)
+    return evenly_spaced(count, SAMPLED_SCANS)
 
 
 def _check_sample(problem: Problem, sample: Stack) -> None:

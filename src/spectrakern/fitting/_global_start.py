@@ -14,6 +14,7 @@ from ._fit import find
 from ._global_solve import Member, solve_jointly
 from ._scan import Scan
 from ._search import merit
+from ._stack import evenly_spaced
 
 MOST_PILOTS = 6
 
@@ -22,7 +23,7 @@ def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
     """Return the members with complete starts."""
     if all(member.request.complete for member in members):
         return members
-    places = np.linspace(0, len(members) - 1, min(len(members), MOST_PILOTS)).round().astype(int)
+    places = evenly_spaced(len(members), MOST_PILOTS)
     chosen = sorted({*places.tolist(), *_first_owners(members, names)})
     pilots = [members[k] for k in chosen]
     trials = [_settled(pilots, names, values) for values in _candidates(pilots, names)]

@@ -19,7 +19,7 @@ from ._pool import run_chunks
 from ._request import Request
 from ._scan import Rows, Scan
 from ._search import SUBSTANTIAL, merit, settled
-from ._stack import Stack, part, scan_of
+from ._stack import Stack, evenly_spaced, part, scan_of
 
 MOST_PILOTS = 24
 # Another arrangement of the bands must lower χ² by this many times the reduced χ², and by a
@@ -55,7 +55,7 @@ class Pilots:
         # A value that is held, or given scan by scan, says more about a scan than a pilot does.
         self.own = self.given & (known != known[:1]).any(axis=0)
         self.own[list(problem.constraints.held)] = True
-        places = np.linspace(0, stack.count - 1, min(stack.count, MOST_PILOTS)).round().astype(int)
+        places = evenly_spaced(stack.count, MOST_PILOTS)
         pilots = [(stack.scan(i), known[i % len(known)]) for i in places]
         searched: list[Any] = [None] * len(pilots)
 

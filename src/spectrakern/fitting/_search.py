@@ -122,7 +122,7 @@ class BandSearch(abc.ABC):
         steps, tolerance = self.screening
         solver = replace(problem.solver, max_iterations=steps * (4 if polish else 1))
         solver = replace(solver, tolerance=tolerance * (1e-2 if polish else 1))
-        held = np.where(problem.constraints.variables.follows < 0, known, np.nan)
+        held = problem.constraints.held_only(known)
         starts = problem.constraints.complete(held, starts)
         return ranked(self.rivals, problem._replace(solver=solver).solve_scan(self.scan, starts))
 

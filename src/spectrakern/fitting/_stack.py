@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import real_array
 from .._typing import FloatArray
@@ -145,6 +146,11 @@ def cut(runs: Iterable[slice], size: int) -> list[slice]:
         for run in runs
         for first in range(run.start, run.stop, size)
     ]
+
+
+def evenly_spaced(count: int, most: int) -> NDArray[np.intp]:
+    """Return at most `most` of the numbers below `count`, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
 def part(array: Any, rows: Any) -> Any:

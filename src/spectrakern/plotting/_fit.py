@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import FloatArray
 from ..fitting import FitResult, GlobalResult
+from ..fitting._stack import evenly_spaced
 from ._figure import plain
 
 MOST_PANELS = 12
@@ -77,7 +78,7 @@ def panel_grid(both: GlobalResult) -> tuple[int, int]:
 
 def draw_global(figure: Any, both: GlobalResult) -> None:
     """Draw each scan, or an even sample of very many."""
-    shown = np.linspace(0, len(both.fits) - 1, min(len(both.fits), MOST_PANELS)).round().astype(int)
+    shown = evenly_spaced(len(both.fits), MOST_PANELS)
     panels = figure.subfigures(*panel_grid(both), squeeze=False).ravel()
     for panel, k in zip(panels, shown, strict=False):
         draw_fit(panel, both.fits[k], legend=k == 0)

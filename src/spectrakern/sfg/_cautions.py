@@ -58,7 +58,7 @@ def _rival(fit: FitResult) -> Iterator[str]:
     starts = reflected_starts(model, values)
     flipped = np.tile(values, (model.bands, 1))
     model._of_bands(flipped, "amplitude")[np.diag_indices(model.bands)] *= -1
-    held = np.where(constraints.variables.follows < 0, values, np.nan)
+    held = constraints.held_only(values)
     out = problem.solve_scan(
         fit._scan, constraints.complete(held, np.vstack([values, starts, flipped]))
     )

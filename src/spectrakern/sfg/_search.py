@@ -79,17 +79,15 @@ class SFGSearch(BandSearch):
         found = [starts[len(starts) // 2], *fitted.values[np.isfinite(fitted.chi2)]]
         return np.vstack([self._from_poles(request, values) for values in found])
 
-    def _gauss_guesses(self, request: Request, seen: FloatArray) -> list[FloatArray | float]:
-        """Return the Gaussian widths to try for bands of these apparent half widths."""
+    def _gauss_guess(self, request: Request, seen: FloatArray) -> FloatArray | float:
+        """Return the Gaussian widths to start from, for bands of these apparent half widths."""
         model: SFGModel = request.problem.model  # type: ignore[assignment]
         if model.lineshape == "lorentz" or not model.bands:
-            return [0.0]
+            return 0.0
         given = model._of_bands(request.known, "gauss_fwhm")
-        if not np.isnan(given).any():
-            return [given]
         usual = seen if model.gauss in (None, "each") else seen.min()
         guess = usual if model.gauss_fwhm is None else model.gauss_fwhm
-        return [np.where(np.isnan(given), guess, given)]
+        return np.where(np.isnan(given), guess, given)
 
     def _from_poles(self, request: Request, values: FloatArray) -> FloatArray:
         model: SFGModel = request.problem.model  # type: ignore[assignment]
@@ -103,8 +101,7 @@ class SFGSearch(BandSearch):
         else:
             fields = Fields(np.array([np.sqrt(abs(level)) + 0j]), terms[None], poles)
             return values_of(model, fields, 0.0, background)
-        guesses = self._gauss_guesses(request, -poles.imag)
-        return np.vstack([starts_from(model, fields, gauss, background) for gauss in guesses])
+        return starts_from(model, fields, self._gauss_guess(request, -poles.imag), background)
 
     def _with_one_more(self, count: int, values: FloatArray) -> FloatArray:
         """Return starts that add a band where its interference with the others helps most."""
@@ -116,7 +113,7 @@ class SFGSearch(BandSearch):
         pursuit = Pursuit(grid, np.nan_to_num(cross)[:, None], self.scan.weights)
         starts = []
         for center, width, (amplitude,) in pursuit.best(*self.linearised(count - 1, values), 3):
-            (gauss,) = self._gauss_guesses(self.request(1), np.array([width]))
+            gauss = self._gauss_guess(self.request(1), np.array([width]))
             if model.gauss == "shared":
                 gauss = values[5]
             band = Fields(constants, np.array([[amplitude + 0j]]), np.array([center - 1j * width]))
