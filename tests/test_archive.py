@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spectrakern._archive import archive_format, read_archive, write_archive
+from spectrakern._base.archive import archive_format, read_archive, write_archive
 
 ARRAYS = {"a": np.arange(6.0).reshape(2, 3), "flags": np.array([True, False])}
 

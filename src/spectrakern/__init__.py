@@ -1,8 +1,8 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
 from . import atr, fabry_perot, fitting, fourier, integrations, interferogram, nmr, sfg, special
-from ._trace import Trace
-from ._version import __version__
+from ._base.trace import Trace
+from ._base.version import __version__
 from .atr import ATRModel
 from .fabry_perot import FabryPerotModel
 from .fitting import (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _kernels
-from ._checks import real_array
+from ._base.checks import real_array
 
 __all__ = ["faddeeva", "voigt_profile"]
 

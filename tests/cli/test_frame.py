@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import pytest
 
 import spectrakern as sk
+from spectrakern._base.csv import write_table
 from spectrakern.cli import _main, main
 from spectrakern.cli._input import add_input_arguments, read_inputs
 from spectrakern.cli._output import add_output_arguments
-from spectrakern.io._csv import write_table
 
 SCANS = "wavenumber,a,b,c\n-1,5,6,2\n0,4,,9\n1,7,3,4\n2,1,8,5\n"
 

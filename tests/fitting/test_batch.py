@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from batches import MODEL, NOISE, START, Watched, X, assert_same, centers, child, series
 
-from spectrakern.fitting import _pool
-from spectrakern.fitting._fitter import Fitter
+from spectrakern.fitting._run import threads as _pool
+from spectrakern.fitting._run.plan import Fitter
 
 both_starts = pytest.mark.parametrize("start", [START, None], ids=["started", "unaided"])
 

@@ -8,8 +8,9 @@ import pytest
 from batches import MODEL, NOISE, START, X, assert_same, child, series
 
 import spectrakern as sk
-from spectrakern.fitting import _batch, _checkpoint
-from spectrakern.fitting._fitter import Fitter
+from spectrakern.fitting._run import batch as _batch
+from spectrakern.fitting._run import checkpoint as _checkpoint
+from spectrakern.fitting._run.plan import Fitter
 
 
 @pytest.fixture

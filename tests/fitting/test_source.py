@@ -7,8 +7,8 @@ from batches import MODEL, NOISE, START, Watched, X, assert_same, series
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spectrakern.fitting import _source
-from spectrakern.fitting._source import Source
+from spectrakern.fitting._core import source as _source
+from spectrakern.fitting._core.source import Source
 
 
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=4), st.booleans(), st.data())

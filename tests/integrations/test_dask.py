@@ -12,8 +12,8 @@ from batches import MODEL, START, X, assert_same, series
 
 import spectrakern as sk
 from spectrakern.cli import main
-from spectrakern.fitting._checkpoint import Checkpoint
-from spectrakern.fitting._fitter import Fitter
+from spectrakern.fitting._run.checkpoint import Checkpoint
+from spectrakern.fitting._run.plan import Fitter
 from spectrakern.integrations import _dask
 
 xr, distributed = pytest.importorskip("xarray"), pytest.importorskip("distributed")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from spectrakern import FourierSolver, HilbertSchmidtSolver, Trace
 from spectrakern.fourier import window
 from spectrakern.interferogram._response import full_width
-from spectrakern.io._opus import read_opus
+from spectrakern.io._formats.opus import read_opus
 
 STEP = 1e-4
 BANDS = [(1.0, 2000, 500), (-0.4, 1800, 40), (0.3, 3000, 30)]

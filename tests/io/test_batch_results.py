@@ -6,7 +6,7 @@ import pytest
 from batches import MODEL, NOISE, START, Watched, X, assert_same, centers, series
 
 import spectrakern as sk
-from spectrakern.io import _results_data
+from spectrakern.fitting._results import saved_scans as _results_data
 
 
 @pytest.fixture(params=["inside", "beside"])

@@ -11,7 +11,8 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 import spectrakern as sk
-from spectrakern.io import _containers, _workbook
+from spectrakern.io._formats import containers as _containers
+from spectrakern.io._formats import workbook as _workbook
 
 X = np.linspace(2800, 2895, 20)
 Y = np.random.default_rng(1).normal(5, 1, (6, 20)).round(4)

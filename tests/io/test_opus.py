@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spectrakern.io._opus import read_opus
+from spectrakern.io._formats.opus import read_opus
 
 
 @pytest.fixture(params=["vertex_mertz.0", "soil_power.0"])

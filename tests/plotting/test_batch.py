@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from batches import MODEL, START, X, centers, series
 
-from spectrakern.plotting import _batch
+from spectrakern.fitting._results import batch_figure as _batch
 
 pytest.importorskip("matplotlib")
 

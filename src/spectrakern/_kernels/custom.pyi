@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 class Callback:
     raised: list[BaseException]

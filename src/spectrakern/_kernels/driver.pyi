@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 class Kernel:
     raised: list[BaseException]

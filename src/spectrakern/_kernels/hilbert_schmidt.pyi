@@ -1,3 +1,3 @@
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 def cosine_matrix(weights: FloatArray, first: int, scale: float, out: FloatArray) -> None: ...

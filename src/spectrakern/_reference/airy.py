@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .airy_fringe import fringe
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .problem import Variables
 
 # Takes what the kernel takes, (scans, p), and gives values (scans, n) and a Jacobian (scans, p, n).

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .blocks import Block, System
 from .problem import AT_LOWER_BOUND, AT_UPPER_BOUND, FITTED, HELD, UNDETERMINED, Outcome
 

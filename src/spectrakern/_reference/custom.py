@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .differences import derivative
 
 # (x, params, derivatives) -> the values, and the Jacobian's rows or None.

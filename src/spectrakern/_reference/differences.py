@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 EPSILON = float(np.finfo(float).eps)
 SHARE, GOOD_ENOUGH, MOST_TRIES = 6e-6, 1e-8, 12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import ComplexArray
+from .._base.typing import ComplexArray
 
 Pole = tuple[ComplexArray, ComplexArray, ComplexArray]
 

@@ -6,7 +6,7 @@ The library itself transforms with `scipy.fft`. These two state what it must com
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import ComplexArray
+from .._base.typing import ComplexArray
 
 
 def direct_dft(signal: ArrayLike) -> ComplexArray:

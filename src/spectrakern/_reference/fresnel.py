@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import ComplexArray, FloatArray
+from .._base.typing import ComplexArray, FloatArray
 
 
 class Settings(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .faddeeva import gaussian_pole
 
 VARIANCE_PER_FWHM2 = 1 / (8 * np.log(2))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 CONVERGED, MAX_ITERATIONS, STALLED, NO_DATA, NOT_FINITE, NO_SIGNAL, ABORTED = range(7)
 NEEDS_START = 7  # set by a model's search, never by the solver

@@ -1,6 +1,6 @@
 """The SFG kernel: pick the method for the case and run it."""
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .sfg_average import incoherent_voigt
 from .sfg_bands import INCOHERENT, Settings
 from .sfg_field import field_parts, incoherent_lorentz, intensity

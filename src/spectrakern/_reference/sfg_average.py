@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .sfg_bands import INTENSITY_WINDOW, PANEL, Band, Settings, read_bands
 from .sfg_field import intensity
 

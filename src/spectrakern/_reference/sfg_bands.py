@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from .._typing import ComplexArray, FloatArray
+from .._base.typing import ComplexArray, FloatArray
 from .faddeeva import Pole, gaussian_pole
 
 NARROW, COHERENT, INCOHERENT = range(3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import ComplexArray, FloatArray
+from .._base.typing import ComplexArray, FloatArray
 from .faddeeva import Pole
 from .sfg_bands import COHERENT, VARIANCE_PER_FWHM2, Band, Settings, band_shape, read_bands
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 
 def evaluate(field: bool, x: FloatArray, params: FloatArray, derivatives: bool) -> FloatArray:

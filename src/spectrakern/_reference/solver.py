@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from .blocks import Group, Mask, System
 from .covariance import report
 from .problem import (

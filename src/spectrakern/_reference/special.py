@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 
 def faddeeva(z: FloatArray, w: FloatArray) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, positive
+from .._base.checks import finite_array, positive
 
 VISIBLE = 150.0, 3000.0  # in nm; a wavelength outside it is in another unit
 

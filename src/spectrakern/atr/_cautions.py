@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.typing import FloatArray
 from .._reference import fresnel
 from .._reference.problem import HELD
-from .._typing import FloatArray
-from ..fitting._result import FitResult
+from ..fitting._results.fit import FitResult
 from ._outside import shift
 from ._residuals import fits_to_the_noise
 from ._units import check_range

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import number
-from .._files import atomic_write
+from .._base.checks import number
+from .._base.files import atomic_write
+from .._base.typing import ComplexArray, FloatArray, PathLike
+from .._base.version import __version__
 from .._reference import fresnel
 from .._reference.problem import AT_LOWER_BOUND, AT_UPPER_BOUND, HELD
-from .._typing import ComplexArray, FloatArray, PathLike
-from .._version import __version__
-from ..fitting._engine import evaluate
-from ..fitting._intervals import curve_covariance
-from ..fitting._result import FitResult
-from ..fitting._scan import check_axis
+from ..fitting._core.backend import evaluate
+from ..fitting._core.scan import check_axis
+from ..fitting._results.fit import FitResult
+from ..fitting._results.intervals import curve_covariance
 from ._outside import atr_model
 
 
@@ -46,7 +46,7 @@ class OpticalConstants:
 
     def to_csv(self, path: PathLike) -> None:
         """Write one row a wavenumber: η, κ and both parts of ε, each followed by its error."""
-        from ..io._csv import write_table
+        from .._base.csv import write_table
 
         write_table(path, self._columns())
 

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _kernels
-from .._checks import finite_array, integer, number, positive
+from .._base.checks import finite_array, integer, number, positive
+from .._base.typing import ComplexArray, FloatArray
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import fresnel as reference
-from .._typing import ComplexArray, FloatArray
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel
-from ..fitting._parameters import Parameter
-from ..fitting._request import Request
-from ..fitting._result import FitResult
-from ..fitting._scan import Scan
-from ..fitting._search import BandSearch
+from ..fitting._core.backend import ReferenceKernel
+from ..fitting._core.parameters import Parameter
+from ..fitting._core.problem import Request
+from ..fitting._core.scan import Scan
+from ..fitting._results.fit import FitResult
+from ..fitting._search.bands import BandSearch
 from ._cautions import cautions, check_reflectance, remarks
 from ._outside import Bands, checked_bands, continuation, refitted
 from ._search import ATRSearch, search_limits

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import finite_array, positive
-from .._typing import FloatArray
-from ..fitting._result import FitResult
+from .._base.checks import finite_array, positive
+from .._base.typing import FloatArray
+from ..fitting._results.fit import FitResult
 from ._residuals import fits_to_the_noise
 
 if TYPE_CHECKING:

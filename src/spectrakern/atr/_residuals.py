@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._typing import FloatArray
-from ..fitting._result import FitResult
-from ..fitting._scan import Scan
+from .._base.typing import FloatArray
+from ..fitting._core.scan import Scan
+from ..fitting._results.fit import FitResult
 
 ROUNDING = 1e-9  # a residual of this size is noise, whatever its shape
 

@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.typing import ComplexArray, FloatArray
 from .._reference import fresnel
 from .._reference.problem import Outcome
-from .._typing import ComplexArray, FloatArray
-from ..fitting._engine import evaluate
-from ..fitting._pursuit import Grid, Pursuit, candidate_grid, spacing
-from ..fitting._request import Request
-from ..fitting._scan import Scan
-from ..fitting._search import BandSearch, ranked
+from ..fitting._core.backend import evaluate
+from ..fitting._core.problem import Request
+from ..fitting._core.scan import Scan
+from ..fitting._search.bands import BandSearch, ranked
+from ..fitting._search.candidates import Grid, Pursuit, candidate_grid, spacing
 from ._residuals import is_noise
 
 if TYPE_CHECKING:

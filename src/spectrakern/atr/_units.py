@@ -8,9 +8,9 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real_array
-from .._trace import Trace
-from .._typing import FloatArray
+from .._base.checks import real_array
+from .._base.trace import Trace
+from .._base.typing import FloatArray
 
 # Each gives R and |dR/dy|.
 UNITS: dict[str, Callable[[FloatArray], tuple[FloatArray, FloatArray | float]]] = {

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._trace import Trace
+from .._base.csv import write_table
+from .._base.trace import Trace
 from ..atr import ATRModel, cauchy_index, optical_constants, reflectance
 from ..atr._units import UNITS
 from ..fitting import FitResult
-from ..io._csv import write_table
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
 from ._input import add_input_arguments, read_inputs

@@ -4,8 +4,8 @@ import argparse
 from dataclasses import replace
 from typing import Any
 
-from .._checks import integer, number
-from .._trace import Trace
+from .._base.checks import integer, number
+from .._base.trace import Trace
 from ..fabry_perot import FabryPerotModel
 from ..fabry_perot._source import HERTZ
 from ._fit_options import add_fit_arguments

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import integer
-from .._trace import Trace
+from .._base.checks import integer
+from .._base.trace import Trace
 from ..fitting import BatchResult, Dataset, fit_global
 from ..fitting._bands import BandModel
-from ..fitting._batch import fit_batch
-from ..fitting._request import Request, pose
-from ..fitting._stack import Stack, evenly_spaced
+from ..fitting._core.problem import Request, pose
+from ..fitting._core.stack import Stack, evenly_spaced
+from ..fitting._results.table import write_results
+from ..fitting._run.batch import fit_batch
 from ..integrations._dask import connect
-from ..io._results_table import write_results
 from ._fit_options import constraint_keywords, names, solver
 from ._output import announce
 

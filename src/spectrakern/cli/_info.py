@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._threads import default_threads
-from .._version import __version__
+from .._base.threads import default_threads
+from .._base.version import __version__
 
 
 def add_parser(subparsers: Any) -> None:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._trace import Trace
-from ..io._dialect import DELIMITERS
+from .._base.trace import Trace
 from ..io._paths import expand
 from ..io._read import read
+from ..io._text.dialect import DELIMITERS
 
 # Each is stored as read_<name>, so that a command may have an option of its own by that name.
 _OPTIONS: dict[str, dict[str, Any]] = {

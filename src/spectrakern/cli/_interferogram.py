@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._trace import Trace
+from .._base.csv import write_table
+from .._base.trace import Trace
 from ..fourier import WINDOWS
 from ..interferogram import FourierSolver, HilbertSchmidtSolver, Spectrum
 from ..interferogram._scans import excursion, sampling_step, starts_before_burst, stated_zero
-from ..io._csv import write_table
 from ._input import add_input_arguments, read_inputs
 from ._output import OutputPath, add_output_arguments, announce
 
@@ -118,7 +118,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         write_table(args.out, _columns(spectra))
     if args.plot:
-        from ..plotting._interferogram import plot_spectra
+        from ..interferogram._plot import plot_spectra
 
         plot_spectra(spectra, args.plot)
     announce(args.out, args.plot, args.save_solver)

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._version import __version__
+from .._base.version import __version__
 from . import _atr, _fabry_perot, _info, _interferogram, _nmr, _sfg
 from ._output import check_outputs
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import nmr
-from .._trace import Trace
+from .._base.csv import write_table
+from .._base.trace import Trace
 from ..fourier import WINDOWS
-from ..io._csv import write_table
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
 from ._input import add_input_arguments, read_inputs
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         write_table(args.out, _columns(spectra))
     if args.plot:
-        from ..plotting._nmr import plot_spectra
+        from ..nmr._figures import plot_spectra
 
         plot_spectra(spectra, args.plot)
     announce(args.out, args.plot)

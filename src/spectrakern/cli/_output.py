@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from .._optional import require
+from .._base.optional import require
 from ..io._paths import expand
 
 BINARY_SUFFIXES = {".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".png", ".pdf"}

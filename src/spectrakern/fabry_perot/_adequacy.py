@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..fitting import BatchResult, FitResult
-from ..fitting._scan import Scan
+from ..fitting._core.scan import Scan
 
 
 class Adequacy(NamedTuple):

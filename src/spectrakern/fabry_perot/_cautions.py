@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import FloatArray
-from ..fitting._engine import Problem
-from ..fitting._request import Request
-from ..fitting._result import FitResult
-from ..fitting._search import resized
+from .._base.typing import FloatArray
+from ..fitting._core.backend import Problem
+from ..fitting._core.problem import Request
+from ..fitting._results.fit import FitResult
+from ..fitting._search.bands import resized
 from ._adequacy import adequacy
 from ._labels import LEAST_ORDERS, resplit
 from ._lines import AMPLITUDE, RATE, SHIFT, distances, lines_of, merged, orders, with_lines, wrapped

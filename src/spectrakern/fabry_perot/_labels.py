@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.typing import FloatArray
 from .._reference.problem import CONVERGED, MAX_ITERATIONS, NEEDS_START, STALLED, Outcome
-from .._typing import FloatArray
-from ..fitting._request import Request
-from ..fitting._scan import Scan
-from ..fitting._search import merit, ranked
+from ..fitting._core.problem import Request
+from ..fitting._core.scan import Scan
+from ..fitting._search.bands import merit, ranked
 from ._lines import (
     AMPLITUDE,
     CURVATURE,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 # The columns of a table of lines, and the places of the scan's own parameters among the values.
 AMPLITUDE, LORENTZ, DOPPLER, SHIFT = range(4)

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _kernels
-from .._checks import finite_array, integer, number, positive
+from .._base.checks import finite_array, integer, number, positive
+from .._base.typing import FloatArray
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import airy as reference
 from .._reference.problem import Outcome
-from .._typing import FloatArray
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, evaluate
-from ..fitting._parameters import Parameter
-from ..fitting._request import Request
-from ..fitting._result import FitResult
-from ..fitting._scan import Scan
-from ..fitting._search import BandSearch
+from ..fitting._core.backend import ReferenceKernel, evaluate
+from ..fitting._core.parameters import Parameter
+from ..fitting._core.problem import Request
+from ..fitting._core.scan import Scan
+from ..fitting._results.fit import FitResult
+from ..fitting._search.bands import BandSearch
 from . import _source
 from ._adequacy import adequacy
 from ._cautions import cautions

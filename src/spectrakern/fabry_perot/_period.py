@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import FloatArray
-from ..fitting._pursuit import spacing
-from ..fitting._scan import Scan
+from .._base.typing import FloatArray
+from ..fitting._core.scan import Scan
+from ..fitting._search.candidates import spacing
 
 MOST_SAMPLES = 1 << 17
 MOST_PERIODS = 4

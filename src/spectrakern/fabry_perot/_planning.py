@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._checks import integer, number, positive
-from .._typing import FloatArray
+from .._base.checks import integer, number, positive
+from .._base.typing import FloatArray
 from ._lines import TURN
 from ._model import FabryPerotModel
 

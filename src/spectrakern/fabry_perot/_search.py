@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._base.typing import FloatArray
 from .._reference.problem import Outcome
-from .._typing import FloatArray
-from ..fitting._engine import evaluate
-from ..fitting._pursuit import Grid, Pursuit, spacing
-from ..fitting._request import Request, pose
-from ..fitting._scan import Scan
-from ..fitting._search import BandSearch, merit
-from ..fitting._solvers import LevenbergMarquardt
+from ..fitting._core.backend import evaluate
+from ..fitting._core.problem import Request, pose
+from ..fitting._core.scan import Scan
+from ..fitting._core.solvers import LevenbergMarquardt
+from ..fitting._search.bands import BandSearch, merit
+from ..fitting._search.candidates import Grid, Pursuit, spacing
 from ._lines import (
     AMPLITUDE,
     BACKGROUND,

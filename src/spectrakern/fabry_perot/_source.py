@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice, positive, real_array
-from .._typing import FloatArray
+from .._base.checks import choice, positive, real_array
+from .._base.typing import FloatArray
 
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "cm-1": 2.99792458e10}
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))

@@ -1,12 +1,12 @@
 """Fit any model: constraints, solvers, batches, global fits, the band search and results."""
 
-from ._batch_result import BatchResult
-from ._custom import CustomModel
-from ._global import Dataset, fit_global
-from ._global_result import GlobalResult
+from ._core.solvers import GaussNewton, LevenbergMarquardt
+from ._custom.model import CustomModel
 from ._model import Model
-from ._result import FitResult
-from ._solvers import GaussNewton, LevenbergMarquardt
+from ._results.batch import BatchResult
+from ._results.fit import FitResult
+from ._results.joint import GlobalResult
+from ._run.joint import Dataset, fit_global
 
 __all__ = [
     "BatchResult",

@@ -11,16 +11,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.typing import FloatArray
 from .._reference.problem import NO_SIGNAL, Outcome
-from .._typing import FloatArray
-from ._auto import fit_auto
-from ._constraints import Bounds, Constraints, Ties
+from ._core.constraints import Bounds, Constraints, Ties
+from ._core.problem import Request
+from ._core.scan import Scan, check_scan
+from ._core.solvers import Solver
 from ._model import Model
-from ._request import Request
-from ._result import FitResult
-from ._scan import Scan, check_scan
-from ._search import SUBSTANTIAL, BandSearch, merit, ranked
-from ._solvers import Solver
+from ._results.fit import FitResult
+from ._search.bands import SUBSTANTIAL, BandSearch, merit, ranked
+from ._search.count import fit_auto
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import check_backend, finite_array
+from .._base.checks import check_backend, finite_array
+from .._base.typing import Backend, FloatArray, PathLike
 from .._kernels.driver import Kernel
 from .._reference.problem import Outcome, Variables
-from .._typing import Backend, FloatArray, PathLike
-from ._batch import fit_batch
-from ._constraints import Bounds, Constraints, Ties
-from ._engine import ReferenceKernel, evaluate
-from ._fit import fit_scan
-from ._parameters import Parameter, ParameterTable
-from ._request import Request, pose, single
-from ._scan import Scan, check_scan
-from ._solvers import Solver
+from ._core.backend import ReferenceKernel, evaluate
+from ._core.constraints import Bounds, Constraints, Ties
+from ._core.parameters import Parameter, ParameterTable
+from ._core.problem import Request, pose, single
+from ._core.scan import Scan, check_scan
+from ._core.solvers import Solver
+from ._run.batch import fit_batch
+from ._run.single import fit_scan
 
 if TYPE_CHECKING:
-    from ._batch_result import BatchResult
-    from ._result import FitResult
+    from ._results.batch import BatchResult
+    from ._results.fit import FitResult
 
 MODELS: dict[str, type[Model]] = {}
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import finite_array, positive
-from .._typing import FloatArray
+from .._base.checks import finite_array, positive
+from .._base.typing import FloatArray
 
 
 def samples(name: str, value: ArrayLike) -> NDArray[Any]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import finite_array, integer
-from .._typing import ComplexArray, FloatArray
+from .._base.checks import finite_array, integer
+from .._base.typing import ComplexArray, FloatArray
 from ._sampling import samples
 from ._transform import transform
 

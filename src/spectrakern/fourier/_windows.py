@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, finite_array, number, positive, suggestion
-from .._typing import FloatArray
+from .._base.checks import choice, finite_array, number, positive, suggestion
+from .._base.typing import FloatArray
 
 Shape = Callable[..., FloatArray]
 

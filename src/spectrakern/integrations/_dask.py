@@ -14,20 +14,20 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_array
-from .._optional import require
+from .._base.checks import real_array
+from .._base.optional import require
+from .._base.typing import FloatArray
+from .._base.version import __version__
 from .._reference.problem import Outcome
-from .._typing import FloatArray
-from .._version import __version__
 from ..fitting import BatchResult
-from ..fitting._batch import Cluster, Run
-from ..fitting._engine import Problem
-from ..fitting._fitter import Fitter, prepare, sample_places
-from ..fitting._pool import Show
-from ..fitting._request import Request
-from ..fitting._scan import Rows, as_signal
-from ..fitting._source import compact
-from ..fitting._stack import Stack, part, usable
+from ..fitting._core.backend import Problem
+from ..fitting._core.problem import Request
+from ..fitting._core.scan import Rows, as_signal
+from ..fitting._core.source import compact
+from ..fitting._core.stack import Stack, part, usable
+from ..fitting._run.batch import Cluster, Run
+from ..fitting._run.plan import Fitter, prepare, sample_places
+from ..fitting._run.threads import Show
 
 CONNECT_SECONDS = 15
 CHUNKS_PER_THREAD = 2  # one at work and one on its way

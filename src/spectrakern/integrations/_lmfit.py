@@ -5,9 +5,9 @@ import keyword
 from functools import partial
 from typing import Any
 
-from .._optional import require
+from .._base.optional import require
+from ..fitting._core.parameters import Parameter
 from ..fitting._model import Model, check_model
-from ..fitting._parameters import Parameter
 
 
 class _Function:

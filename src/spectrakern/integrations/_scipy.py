@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real_array
-from .._typing import FloatArray
-from ..fitting._constraints import Bounds, Ties
-from ..fitting._engine import evaluate
+from .._base.checks import real_array
+from .._base.typing import FloatArray
+from ..fitting._core.backend import evaluate
+from ..fitting._core.constraints import Bounds, Ties
+from ..fitting._core.problem import pose, single
+from ..fitting._core.scan import check_axis
 from ..fitting._model import Model, check_model
-from ..fitting._request import pose, single
-from ..fitting._scan import check_axis
 
 
 class CurveFitModel:

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import suggestion
-from .._optional import require
+from .._base.checks import suggestion
+from .._base.optional import require
+from .._base.typing import FloatArray, PathLike
+from .._base.version import __version__
 from .._reference.problem import CONVERGED
-from .._typing import FloatArray, PathLike
-from .._version import __version__
 from ..fitting import BatchResult, Model
-from ..fitting._batch import check_all, fit_batch
-from ..fitting._constraints import Bounds, Ties
-from ..fitting._diagnosis import STATUS_NAMES
+from ..fitting._core.constraints import Bounds, Ties
+from ..fitting._core.problem import Request, confined, pose
+from ..fitting._core.record import describe
+from ..fitting._core.solvers import Solver
+from ..fitting._core.stack import Stack
 from ..fitting._model import check_model
-from ..fitting._record import describe
-from ..fitting._request import Request, confined, pose
-from ..fitting._solvers import Solver
-from ..fitting._stack import Stack
+from ..fitting._results.diagnosis import STATUS_NAMES
+from ..fitting._run.batch import check_all, fit_batch
 from ._dask import fit_lazily, is_lazy
 
 GOODNESS = ("chi2", "reduced_chi2", "dof", "iterations")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 MAX_SAMPLES = 10_000
 

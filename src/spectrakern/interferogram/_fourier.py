@@ -8,9 +8,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_backend, choice, integer, positive
-from .._trace import Trace
-from .._typing import Backend, FloatArray
+from .._base.checks import check_backend, choice, integer, positive
+from .._base.trace import Trace
+from .._base.typing import Backend, FloatArray
 from ..fourier import WINDOWS
 from . import _scans, _sweeps, _two_beam
 from ._spectrum import Spectrum

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_backend, choice, finite_array, integer, number, positive
-from .._trace import Trace
-from .._typing import Backend, FloatArray, PathLike
+from .._base.checks import check_backend, choice, finite_array, integer, number, positive
+from .._base.trace import Trace
+from .._base.typing import Backend, FloatArray, PathLike
 from . import _instruments, _scans, _storage, _truncation, _two_beam
 from ._decomposition import Decomposition, check_size
 from ._instruments import Kernel, Profile

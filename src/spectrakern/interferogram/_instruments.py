@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, number
-from .._typing import FloatArray
+from .._base.checks import finite_array, number
+from .._base.typing import FloatArray
 from . import _two_beam
 from ._decomposition import Decomposition, decompose
 from ._scans import sampling_step

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import FloatArray, PathLike
+from .._base.typing import FloatArray, PathLike
 from ._decomposition import Decomposition
 
 FULL_HEIGHT = 0.99
@@ -73,7 +73,7 @@ class Response:
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw height and width, save the figure to `path` if given, and return it."""
-        from ..plotting._interferogram import plot_response
+        from ._plot import plot_response
 
         return plot_response(self, path)
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._trace import Trace
-from .._typing import FloatArray
+from .._base.checks import finite_array
+from .._base.trace import Trace
+from .._base.typing import FloatArray
 from ..fourier._sampling import off_grid
 
 _INSPECTED_SCANS = 32

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_array
-from .._trace import Trace
-from .._typing import PathLike
+from .._base.checks import real_array
+from .._base.trace import Trace
+from .._base.typing import PathLike
 from ._response import Response
 
 
@@ -90,6 +90,6 @@ class Spectrum(Trace):
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw the spectrum and its response, save to `path` if given, and return the figure."""
-        from ..plotting._interferogram import plot_spectra
+        from ._plot import plot_spectra
 
         return plot_spectra([self], path)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._archive import damaged, read_archive, write_archive
-from .._checks import suggestion
-from .._typing import FloatArray, PathLike
+from .._base.archive import damaged, read_archive, write_archive
+from .._base.checks import suggestion
+from .._base.typing import FloatArray, PathLike
 from ._decomposition import Decomposition
 
 _FORMAT = "spectrakern Hilbert-Schmidt solver"

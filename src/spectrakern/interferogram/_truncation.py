@@ -4,8 +4,8 @@ import bisect
 
 import numpy as np
 
-from .._checks import integer, positive
-from .._typing import FloatArray
+from .._base.checks import integer, positive
+from .._base.typing import FloatArray
 from ..fourier import window
 from ._decomposition import Decomposition, norms
 from ._response import FULL_HEIGHT, full_up_to

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.typing import Backend, FloatArray
 from .._kernels import hilbert_schmidt as compiled
 from .._reference import hilbert_schmidt as reference
-from .._typing import Backend, FloatArray
 from ._decomposition import Decomposition, decompose, norms
 from ._response import FULL_HEIGHT
 from ._scans import excursion, some_rows, starts_before_burst

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import positive
+from .._base.checks import positive
 
 _OPUS_WINDOWS = {
     "BX": "boxcar",

@@ -1,6 +1,6 @@
 """Files in, results out."""
 
+from ..fitting._results.saving import load
 from ._read import read
-from ._results import load
 
 __all__ = ["load", "read"]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 
 # Fewer values than this run one way by chance too often to count as evidence.
 CONVINCING = 8

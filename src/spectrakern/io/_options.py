@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from fnmatch import fnmatchcase
 
-from .._checks import choice, integer, suggestion
-from .._typing import FloatArray
-from ._dialect import DELIMITERS
+from .._base.checks import choice, integer, suggestion
+from .._base.typing import FloatArray
+from ._text.dialect import DELIMITERS
 
 Key = int | str
 Keys = Key | Iterable[Key]

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from .._typing import PathLike
+from .._base.typing import PathLike
 
 
 def expand(source: PathLike | Iterable[PathLike], without: PathLike | None = None) -> list[Path]:

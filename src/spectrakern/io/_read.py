@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._trace import Trace
-from .._typing import FloatArray, PathLike
-from ._dialect import DELIMITERS
+from .._base.trace import Trace
+from .._base.typing import FloatArray, PathLike
 from ._errors import LineError
-from ._formats import read_file, same_axis
 from ._options import INDEX, Key, Keys, Options, as_keys, as_line_range
 from ._paths import expand
+from ._readers import read_file, same_axis
+from ._text.dialect import DELIMITERS
 from ._units import in_wavenumbers
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._trace import Trace
+from .._base.trace import Trace
 
 _X_PATTERNS = {
     "cm-1": r"cm\s*(\^|\*\*)?[({]?-1|1?/\s*cm|per cm|inverse cm",

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import fourier
-from .._checks import finite_array, number
-from .._typing import FloatArray
+from .._base.checks import finite_array, number
+from .._base.typing import FloatArray
 
 Window: TypeAlias = str | tuple[str, Mapping[str, float]] | ArrayLike
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import FloatArray
+from .._base.typing import FloatArray
 from ._phase_baseline import blurred_spectrum, flatten_baseline
 from ._phase_readings import LEAST_ERROR, SHORTEST_WINDOW, Readings, read_phases
 

@@ -8,19 +8,19 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from .. import _kernels
-from .._checks import choice, integer
+from .._base.checks import choice, integer
+from .._base.typing import FloatArray
+from .._base.widths import voigt_fwhm
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import nmr as reference
-from .._typing import FloatArray
-from .._widths import voigt_fwhm
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, evaluate
-from ..fitting._parameters import Parameter
-from ..fitting._pursuit import spacing
-from ..fitting._request import Request
-from ..fitting._result import FitResult
-from ..fitting._scan import Scan, is_complex
-from ..fitting._search import BandSearch
+from ..fitting._core.backend import ReferenceKernel, evaluate
+from ..fitting._core.parameters import Parameter
+from ..fitting._core.problem import Request
+from ..fitting._core.scan import Scan, is_complex
+from ..fitting._results.fit import FitResult
+from ..fitting._search.bands import BandSearch
+from ..fitting._search.candidates import spacing
 from ._search import LineSearch
 
 # The least full width that data can show, in spacings of their points.

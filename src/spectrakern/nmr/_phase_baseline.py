@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import ComplexArray, FloatArray
+from .._base.typing import ComplexArray, FloatArray
 
 # The points of the FID that are used, and the fewest that leave a baseline to look at.
 MOST_POINTS = 4096

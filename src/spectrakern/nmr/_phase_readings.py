@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import ComplexArray, FloatArray
+from .._base.typing import ComplexArray, FloatArray
 
 SHORTEST_WINDOW = 32
 # A maximum counts if it stands this many standard deviations of the noise above twice the value

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._trace import Trace
-from .._typing import PathLike
+from .._base.trace import Trace
+from .._base.typing import PathLike
 
 
 def plot(spectrum: Trace, path: PathLike | None = None) -> Any:
@@ -20,7 +20,7 @@ def plot(spectrum: Trace, path: PathLike | None = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    from ..plotting._nmr import plot_spectra
+    from ._figures import plot_spectra
 
     if not isinstance(spectrum, Trace):
         raise TypeError(f"spectrum must be a Trace, not {type(spectrum).__name__}")

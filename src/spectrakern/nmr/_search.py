@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._base.typing import FloatArray
 from .._reference.problem import Outcome
-from .._typing import FloatArray
-from ..fitting._engine import evaluate
-from ..fitting._pursuit import Grid, Pursuit, spacing
-from ..fitting._request import Request
-from ..fitting._search import BandSearch, ranked
+from ..fitting._core.backend import evaluate
+from ..fitting._core.problem import Request
+from ..fitting._search.bands import BandSearch, ranked
+from ..fitting._search.candidates import Grid, Pursuit, spacing
 
 TRIES = 3
 # The Lorentz and the Gaussian width of a new Voigt line, as a share of its full width.

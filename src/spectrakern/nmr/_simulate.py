@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, finite_array, integer, number, positive
-from .._trace import Trace
+from .._base.checks import choice, finite_array, integer, number, positive
+from .._base.trace import Trace
 from ._apodization import decay
 
 

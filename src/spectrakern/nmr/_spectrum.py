@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import choice, finite_array, integer, number, positive
-from .._threads import default_threads
-from .._trace import Trace
-from .._typing import ComplexArray, FloatArray
+from .._base.checks import choice, finite_array, integer, number, positive
+from .._base.threads import default_threads
+from .._base.trace import Trace
+from .._base.typing import ComplexArray, FloatArray
 from ..fourier._sampling import even_step, samples
 from ._apodization import Window, weights
 from ._autophase import find_phases

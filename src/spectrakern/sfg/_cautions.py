@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._reference.problem import CONVERGED
-from ..fitting._pursuit import spacing
-from ..fitting._result import FitResult
+from ..fitting._results.fit import FitResult
+from ..fitting._search.candidates import spacing
 from ._conversion import reflected_starts
 
 # A rival whose χ² is within this many noise variances is inside the 95% region of one parameter.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.typing import ComplexArray, FloatArray
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2
-from .._typing import ComplexArray, FloatArray
 from ._rational import Fields, most_nearly_real, reflections, zeros_of
 
 if TYPE_CHECKING:

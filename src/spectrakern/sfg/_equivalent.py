@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import ComplexArray, FloatArray, PathLike
-from ..fitting._result import FitResult
+from .._base.typing import ComplexArray, FloatArray, PathLike
+from ..fitting._results.fit import FitResult
 from ._conversion import field_of, values_of
 from ._rational import Fields, choices
 
@@ -58,7 +58,7 @@ class EquivalentSolutions(Sequence[dict[str, float]]):
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw the intensity and every Im χ, save to `path` if given, and return the figure."""
-        from ..plotting._sfg import plot_equivalent
+        from ._plot import plot_equivalent
 
         return plot_equivalent(self, path)
 

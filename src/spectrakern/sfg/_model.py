@@ -11,20 +11,20 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from .. import _kernels
-from .._checks import choice, integer, number, positive
+from .._base.checks import choice, integer, number, positive
+from .._base.typing import FloatArray
+from .._base.widths import voigt_fwhm
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import sfg as reference
 from .._reference.problem import Outcome, Variables
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2, Settings
-from .._typing import FloatArray
-from .._widths import voigt_fwhm
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel, evaluate
-from ..fitting._parameters import Parameter
-from ..fitting._request import Request
-from ..fitting._result import FitResult
-from ..fitting._scan import Scan, is_complex
-from ..fitting._search import BandSearch
+from ..fitting._core.backend import ReferenceKernel, evaluate
+from ..fitting._core.parameters import Parameter
+from ..fitting._core.problem import Request
+from ..fitting._core.scan import Scan, is_complex
+from ..fitting._results.fit import FitResult
+from ..fitting._search.bands import BandSearch
 from ._cautions import cautions
 from ._conversion import reflected_starts
 from ._equivalent import EquivalentSolutions, equivalent_solutions

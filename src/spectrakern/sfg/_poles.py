@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
+from .._base.typing import ComplexArray, FloatArray
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import sfg_poles as reference
 from .._reference.problem import Outcome
-from .._typing import ComplexArray, FloatArray
 from ..fitting._bands import BandModel
-from ..fitting._engine import ReferenceKernel
-from ..fitting._parameters import Parameter
-from ..fitting._pursuit import Grid, Pursuit, candidate_grid, spacing
-from ..fitting._request import Request, pose
-from ..fitting._scan import Scan
-from ..fitting._search import BandSearch
+from ..fitting._core.backend import ReferenceKernel
+from ..fitting._core.parameters import Parameter
+from ..fitting._core.problem import Request, pose
+from ..fitting._core.scan import Scan
+from ..fitting._search.bands import BandSearch
+from ..fitting._search.candidates import Grid, Pursuit, candidate_grid, spacing
 
 
 @dataclass(frozen=True, repr=False)

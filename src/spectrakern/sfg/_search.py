@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.typing import FloatArray
 from .._reference.problem import Outcome
-from .._typing import FloatArray
-from ..fitting._pursuit import Pursuit, spacing
-from ..fitting._request import Request, pose
-from ..fitting._search import BandSearch, ranked
+from ..fitting._core.problem import Request, pose
+from ..fitting._search.bands import BandSearch, ranked
+from ..fitting._search.candidates import Pursuit, spacing
 from ._conversion import apparent, reflected_starts, sharpened, starts_from, values_of
 from ._poles import PoleSearch, pole_search, unpack
 from ._rational import Fields, factorise

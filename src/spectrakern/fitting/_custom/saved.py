@@ -1,0 +1,70 @@
+"""Save the curves of a `CustomModel` in place of its code, and take the code back on loading."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._base.typing import FloatArray
+from .._compose import ScaledModel
+from .._core.backend import evaluate
+from .._model import Model
+from .._results.fit import FitResult
+from .model import CustomModel
+
+
+def _unscaled(model: Any) -> Any:
+    return model.model if isinstance(model, ScaledModel) else model
+
+
+def _places(model: Model, x: Any, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the rows of x, and of the values without a scale."""
+    x = np.asarray(x, float)
+    return x.reshape(-1, x.shape[-1]), values[:, : len(model.parameter_names)]
+
+
+def custom_arrays(result: Any) -> dict[str, FloatArray]:
+    """Return what to store beside one fit or batch: nothing, for a built-in model."""
+    model = _unscaled(result.model)
+    if not isinstance(model, CustomModel):
+        return {}
+    model = model._within(result._problem.constraints.variables)
+    places = _places(model, result.x, result._out.values)
+    arrays = {"curves": evaluate(model, *places)}
+    known = getattr(model.function, "slopes", True) is not None
+    if isinstance(result, FitResult) and known:
+        arrays["slopes"] = evaluate(model, *places, derivatives=True)
+    return arrays
+
+
+def with_function(restored: Model, arrays: dict[str, Any], given: Any) -> Model:
+    """Return the model of a loaded fit or batch, given its arrays and any model from the user."""
+    model, given = _unscaled(restored), _unscaled(given)
+    if not isinstance(model, CustomModel):
+        if given is not None and given != model:
+            raise ValueError(f"model is {given!r}, but the file holds {model!r}: leave it out")
+        return restored
+    x, values = _places(model, arrays["x"], arrays["values"])
+    if given is None:
+        record = model.function
+        record.x, record.values = x, values
+        record.curves, record.slopes = arrays["curves"], arrays.get("slopes")
+        return restored
+    if given.parameter_names != model.parameter_names:
+        raise ValueError(f"model is {given!r}, but the file has the parameters of {model!r}")
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1))[:4]
+    if rows.size:
+        _check_curves(given, x[rows % len(x)], values[rows], arrays["curves"][rows])
+    return given if restored is model else ScaledModel(given)
+
+
+def _check_curves(given: Model, x: FloatArray, values: FloatArray, saved: FloatArray) -> None:
+    try:
+        found = evaluate(given, x, values)
+    except Exception as error:  # or the loader would blame the file
+        raise ValueError(f"model fails at the saved values: {error!r}") from error
+    size = abs(saved[np.isfinite(saved)]).max(initial=0.0)
+    if not np.allclose(found, saved, rtol=0, atol=1e-6 * size, equal_nan=True):
+        raise ValueError(
+            "model does not give the saved curve at the saved values: give the function that was "
+            "fitted, or leave model out"
+        )

@@ -1,0 +1,1 @@
+"""The results of fits, with their uncertainty, text, figures and files."""

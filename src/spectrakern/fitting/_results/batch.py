@@ -1,0 +1,167 @@
+"""The results of a batch."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.typing import FloatArray
+from ..._reference.problem import CONVERGED, Outcome
+from .._core.backend import Problem, evaluate
+from .._core.scan import as_signal
+from .._core.stack import Stack
+from . import summary as _summary
+from .diagnosis import STATUS_NAMES
+from .fit import Exportable, FitResult, repeatable_settings
+from .propagation import Estimate, derived
+
+if TYPE_CHECKING:
+    from .._model import Model
+
+
+class BatchResult(Exportable):
+    """The fits of many scans: the names of `FitResult`, holding arrays of the batch's shape.
+
+    ``fits[i]``, or ``fits[i, j]`` for an image, is the `FitResult` of one scan. The data is not
+    copied: curves and residuals are computed on demand from the arrays that were fitted.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The leading shape of the data.
+    x, y, sigma : array_like
+        The data. `sigma` is None if none was given.
+    """
+
+    def __init__(
+        self, problem: Problem, stack: Stack, start: FloatArray, out: Outcome, notes: Iterable[str]
+    ) -> None:
+        self._problem, self._stack, self._start, self._out = problem, stack, start, out
+        self._notes = tuple(notes)
+        self.shape, self.x, self.y, self.sigma = stack.shape, stack.x, stack.y, stack.sigma
+
+    def _shaped(self, array: NDArray[Any]) -> NDArray[Any]:
+        return array.reshape(self.shape + array.shape[1:])
+
+    def _by_name(self, table: FloatArray) -> dict[str, FloatArray]:
+        return {name: self._shaped(table[:, i]) for name, i in self.model._table.index.items()}
+
+    @property
+    def model(self) -> Model:
+        """The model that was fitted."""
+        return self._problem.model
+
+    @cached_property
+    def values(self) -> dict[str, FloatArray]:
+        """Every parameter's values, by name."""
+        return self._by_name(self._out.values)
+
+    @cached_property
+    def errors(self) -> dict[str, FloatArray]:
+        """Standard errors by name: 0 if held, NaN on a bound, infinite if undetermined."""
+        errors = abs(np.diagonal(self._out.covariance, axis1=1, axis2=2))
+        return self._by_name(np.sqrt(errors, out=errors))
+
+    @property
+    def covariance(self) -> FloatArray:
+        """The covariances, shape (..., p, p)."""
+        return self._shaped(self._out.covariance)
+
+    @cached_property
+    def derived(self) -> dict[str, Estimate]:
+        """Physical quantities by name, each a pair of arrays ``(value, error)``."""
+        return {
+            name: Estimate(*map(self._shaped, estimate))
+            for name, estimate in derived(self._problem, self._out).items()
+        }
+
+    @property
+    def chi2(self) -> FloatArray:
+        """The weighted sums of squared residuals."""
+        return self._shaped(self._out.chi2)
+
+    @property
+    def dof(self) -> NDArray[np.intc]:
+        """The degrees of freedom."""
+        return self._shaped(self._out.dof)
+
+    @property
+    def reduced_chi2(self) -> FloatArray:
+        """χ² per degree of freedom."""
+        return self.chi2 / np.where(self.dof > 0, self.dof, np.nan)
+
+    @property
+    def iterations(self) -> NDArray[np.intc]:
+        """The numbers of steps that the solver took."""
+        return self._shaped(self._out.iterations)
+
+    @property
+    def success(self) -> NDArray[np.bool_]:
+        """Where the status is ``"converged"``."""
+        return self._shaped(self._out.status == CONVERGED)
+
+    @cached_property
+    def status(self) -> NDArray[np.str_]:
+        """How each fit ended; see `FitResult.status`."""
+        return self._shaped(np.array(STATUS_NAMES)[self._out.status])
+
+    @cached_property
+    def warnings(self) -> NDArray[np.object_]:
+        """Each scan's tuple of warnings. They are worked out one scan at a time, on first use."""
+        count = self._stack.count
+        return self._shaped(np.fromiter((fit.warnings for fit in self), object, count))
+
+    @property
+    def best_fit(self) -> NDArray[Any]:
+        """The fitted curves, shape (..., n)."""
+        x = np.asarray(self.x[...], float).reshape(-1, self._stack.n)
+        return self._shaped(evaluate(self.model, x, self._out.values))
+
+    @property
+    def residuals(self) -> NDArray[Any]:
+        """``y - best_fit``, shape (..., n), and NaN at missing points."""
+        return as_signal(self.y[...], self._stack.complex_model) - self.best_fit
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Keywords that repeat the fits: ``model.fit_batch(x, y, sigma=sigma, **settings)``."""
+        start = self._start[0] if len(self._start) == 1 else self._shaped(self._start)
+        return repeatable_settings(self._problem, start)
+
+    def summary(self) -> str:
+        """Return the count of each status and the spread of each parameter as text."""
+        return _summary.of_batch(self)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[FitResult]:
+        """Go through all scans, in C order."""
+        return map(self._fit, range(self._stack.count))
+
+    def __getitem__(self, index: int | tuple[int, ...]) -> FitResult:
+        indices = index if isinstance(index, tuple) else (index,)
+        if len(indices) != len(self.shape) or not all(hasattr(i, "__index__") for i in indices):
+            raise TypeError(
+                f"a batch of shape {self.shape} takes {len(self.shape)} whole numbers as its "
+                f"index, not {index!r}; slice its arrays, such as values[name], instead"
+            )
+        flat = 0
+        for i, size in zip(map(operator.index, indices), self.shape, strict=True):
+            if not -size <= i < size:
+                raise IndexError(f"scan {index} is outside a batch of shape {self.shape}")
+            flat = flat * size + i % size
+        return self._fit(flat)
+
+    def _fit(self, flat: int) -> FitResult:
+        out, start = self._out.take([flat]), self._start[flat % len(self._start)]
+        return FitResult(self._problem, self._stack.scan(flat), start, out, self._notes)
+
+    def __repr__(self) -> str:
+        converged = np.count_nonzero(self.success)
+        return f"<BatchResult of {type(self.model).__name__}: {self.shape}, {converged} converged>"

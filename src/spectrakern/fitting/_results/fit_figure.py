@@ -1,0 +1,85 @@
+"""One scan: data, fit, bands and residuals."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._base.figure import plain
+from ..._base.typing import FloatArray
+from .. import FitResult, GlobalResult
+from .._core.stack import evenly_spaced
+
+MOST_PANELS = 12
+MOST_LABELLED_BANDS = 8
+
+
+def smooth_axis(fit: FitResult) -> FloatArray:
+    """Return points close enough for a smooth curve across the data."""
+    if not fit.model._suits_any_axis:
+        return fit.x
+    return np.linspace(fit.x.min(), fit.x.max(), min(max(4 * fit.x.size, 600), 6000))
+
+
+def component_color(k: int) -> str:
+    """Return a colour that is neither the fit's red nor the data's grey."""
+    return f"C{[0, 1, 2, 4, 5, 6, 8, 9][k % 8]}"
+
+
+def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
+    """Draw the data, the fit with its 95% band, and the model's components."""
+    parts = {"": np.real} if fit.y.dtype.kind != "c" else {"Re ": np.real, "Im ": np.imag}
+    for (prefix, part), shade in zip(parts.items(), ("0.45", "0.7"), strict=False):
+        size = 4 if fit.x.size < 600 else 1.5
+        axes.plot(fit.x, part(fit.y), ".", color=shade, markersize=size, label=f"{prefix}data")
+    low, high = axes.get_ylim()
+    if not np.isnan(fit.chi2):
+        x, values = smooth_axis(fit), fit._out.values[0]
+        order = np.argsort(x)
+        curve = fit.model.evaluate(x, values)[order]
+        x, band = x[order], [limit[order] for limit in fit.confidence_band(x)]
+        for (prefix, part), color in zip(parts.items(), ("C3", "black"), strict=False):
+            axes.plot(x, part(curve), color=color, linewidth=1.4, label=f"{prefix}fit", zorder=3)
+            label = None if prefix == "Im " else "95% confidence"
+            axes.fill_between(x, *map(part, band), color=color, alpha=0.2, linewidth=0, label=label)
+        components = fit.model._components(x, values)
+        for k, (label, component) in enumerate(components.items()):
+            label = label if len(components) <= MOST_LABELLED_BANDS else ""
+            axes.plot(x, component, "--", color=component_color(k), linewidth=1, label=label)
+        # A huge confidence band, or bands that cancel, must not flatten the data.
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+    axes.set_ylabel(plain(fit.model._labels[1]))
+    if legend:
+        axes.legend(fontsize="small", frameon=False)
+
+
+def draw_residuals(axes: Any, fit: FitResult) -> None:
+    residuals = fit.residuals * fit._scan.weights
+    axes.axhline(0, color="C3", linewidth=0.8)
+    axes.plot(fit.x, residuals.real, ".", color="0.45", markersize=2.5)
+    if residuals.dtype.kind == "c":
+        axes.plot(fit.x, residuals.imag, ".", color="0.7", markersize=2.5)
+    axes.set_ylabel("residual" if fit.sigma is None else "residual / σ")
+
+
+def draw_fit(figure: Any, fit: FitResult, legend: bool = True) -> None:
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    draw_curve(top, fit, legend)
+    draw_residuals(bottom, fit)
+    top.set_title(f"{fit.status}, reduced χ² = {fit.reduced_chi2:.3g}", fontsize="medium")
+    bottom.set_xlabel(plain(fit.model._labels[0]))
+
+
+def panel_grid(both: GlobalResult) -> tuple[int, int]:
+    count = min(len(both.fits), MOST_PANELS)
+    columns = min(count, 2 if count <= 4 else 3)
+    return -(-count // columns), columns
+
+
+def draw_global(figure: Any, both: GlobalResult) -> None:
+    """Draw each scan, or an even sample of very many."""
+    shown = evenly_spaced(len(both.fits), MOST_PANELS)
+    panels = figure.subfigures(*panel_grid(both), squeeze=False).ravel()
+    for panel, k in zip(panels, shown, strict=False):
+        draw_fit(panel, both.fits[k], legend=k == 0)
+        panel.axes[0].set_title(f"scan {k}: {both.fits[k].status}", fontsize="medium")

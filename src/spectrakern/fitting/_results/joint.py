@@ -1,0 +1,70 @@
+"""The result of a global fit."""
+
+from collections.abc import Iterable
+
+from . import summary as _summary
+from .fit import Exportable, FitResult
+
+
+class GlobalResult(Exportable):
+    """Scans fitted as one problem.
+
+    Attributes
+    ----------
+    fits : tuple of FitResult
+        One a dataset. Each has its own χ², and errors and a covariance from the whole problem.
+    shared : tuple of str
+        The names of the shared parameters.
+    dof : int
+        The degrees of freedom of the whole problem.
+    """
+
+    def __init__(self, fits: Iterable[FitResult], shared: Iterable[str], dof: int) -> None:
+        self.fits, self.shared, self.dof = tuple(fits), tuple(shared), dof
+        for fit in self.fits:
+            fit._joint = True
+
+    def _owner(self, name: str) -> FitResult:
+        return next(fit for fit in self.fits if name in fit.values)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The values of the shared parameters."""
+        return {name: self._owner(name).values[name] for name in self.shared}
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """The standard errors of the shared parameters."""
+        return {name: self._owner(name).errors[name] for name in self.shared}
+
+    @property
+    def chi2(self) -> float:
+        """The weighted sum of squared residuals over all scans."""
+        return sum(fit.chi2 for fit in self.fits)
+
+    @property
+    def reduced_chi2(self) -> float:
+        """χ² per degree of freedom."""
+        return self.chi2 / self.dof if self.dof > 0 else float("nan")
+
+    @property
+    def iterations(self) -> int:
+        """The number of steps that the solver took."""
+        return self.fits[0].iterations
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is ``"converged"``."""
+        return self.status == "converged"
+
+    @property
+    def status(self) -> str:
+        """How the fit ended; see `FitResult.status`."""
+        return next((fit for fit in self.fits if fit._scan.size), self.fits[0]).status
+
+    def summary(self) -> str:
+        """Return the status, the shared values and each scan's own as text."""
+        return _summary.of_global(self)
+
+    def __repr__(self) -> str:
+        return f"<GlobalResult of {len(self.fits)} scans: {self.status}, chi2 {self.chi2:.6g}>"

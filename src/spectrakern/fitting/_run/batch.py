@@ -1,0 +1,105 @@
+"""Fit a batch chunk by chunk: check it, take over what a checkpoint holds, and fit the rest."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from ..._base.checks import integer
+from ..._base.threads import default_threads
+from ..._base.typing import FloatArray, PathLike
+from ..._reference.problem import Outcome
+from .._core.backend import Flag
+from .._core.problem import Request, confined
+from .._core.stack import Stack, cut, part
+from .._results.batch import BatchResult
+from .checkpoint import Checkpoint
+from .plan import Fitter, prepare, sample_places
+from .threads import Show, progress_bar, run_chunks
+
+# A chunk that is written to disk or sent away is this much larger than one that stays in memory,
+# unless that would leave fewer than so many chunks.
+TRAVEL_FACTOR, FEWEST_CHUNKS = 2, 64
+
+
+class Run(NamedTuple):
+    """A batch on its way. Whoever fills a chunk of `out` then calls `keep` with that chunk."""
+
+    fitter: Fitter
+    stack: Stack
+    known: FloatArray
+    out: Outcome
+    keep: Callable[[slice], None]
+
+    def work(self, chunk: slice, cancel: Flag) -> None:
+        self.fitter.fit_chunk(self.stack, self.known, self.out, chunk, cancel)
+        if not cancel[0]:
+            self.keep(chunk)
+
+
+# Fits the chunks somewhere other than on this process's threads.
+Cluster = Callable[[Run, Sequence[slice], Show], None]
+
+
+def split(count: int, most: int, threads: int) -> list[slice]:
+    """Return chunks that shrink towards the end, so that the threads finish together."""
+    chunks, first = [], 0
+    while first < count:
+        share = (count - first) // (2 * threads) if threads > 1 else count
+        size = max(1, min(max(share, count // (64 * threads)), most))
+        chunks.append(slice(first, min(first + size, count)))
+        first += size
+    return chunks
+
+
+def check_all(stack: Stack, threads: int, progress: bool | None) -> None:
+    """Refuse a bad x or sigma in any scan now, while there is no finished work to lose."""
+    if stack.needs_check:
+        with progress_bar(stack.count, progress and None, "checking") as show:
+            run_chunks(lambda c, _: stack.check(c.start, c.stop), stack.chunks(), threads, show)
+
+
+def _fitter(request: Request, stack: Stack, known: FloatArray, threads: int) -> Fitter:
+    complete = request.complete
+    places = sample_places(stack.count, complete)
+    sample = stack if len(places) == stack.count else stack.take(places.tolist())
+    return prepare(request.problem, complete, sample, part(known, places), threads)
+
+
+def fit_batch(
+    request: Request,
+    x: Any,
+    y: Any,
+    sigma: Any,
+    threads: int | None,
+    progress: bool | None,
+    checkpoint: PathLike | None = None,
+    cluster: Cluster | None = None,
+) -> BatchResult:
+    problem = request.problem
+    if threads is None:
+        threads = 1 if problem.model._holds_gil else default_threads()
+    threads = integer("threads", threads)
+    stack = Stack(x, y, sigma, problem.model._is_complex)
+    request = confined(request, stack.axes())
+    problem = request.problem
+    known = stack.per_scan(request.known)
+    out = Outcome.empty(stack.count, known.shape[1])
+    left, keep = [slice(0, stack.count)], lambda chunk: None
+    if checkpoint is None:
+        check_all(stack, threads, progress)
+    else:
+        store = Checkpoint(checkpoint, problem, stack, known, out, threads, progress)
+        left, keep = store.restore(), store.keep
+    if checkpoint is None and cluster is None:
+        chunks = split(stack.count, stack.chunk_scans, threads)
+    else:
+        size = min(TRAVEL_FACTOR * stack.chunk_scans, stack.count // FEWEST_CHUNKS)
+        chunks = cut(left, max(size, 1))
+    if chunks:
+        run = Run(_fitter(request, stack, known, threads), stack, known, out, keep)
+        earlier = stack.count - sum(chunk.stop - chunk.start for chunk in chunks)
+        with progress_bar(stack.count, progress, earlier=earlier) as show:
+            if cluster is None:
+                run_chunks(run.work, chunks, threads, show)
+            else:
+                cluster(run, chunks, show)
+    return BatchResult(problem, stack, known, out, request.notes)

@@ -1,0 +1,109 @@
+"""Hand the datasets of a global fit to the block solver, like with like."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.typing import FloatArray
+from ..._reference import solver as reference
+from ..._reference.blocks import Group
+from ..._reference.problem import Outcome
+from .._core.backend import make_group, real_data
+from .._core.constraints import Constraints
+from .._core.parameters import ParameterTable
+from .._core.problem import Request
+from .._core.scan import Scan
+
+POINTS_PER_GROUP = 1 << 14  # so that a group's Jacobian stays in the cache
+
+
+class Member(NamedTuple):
+    """One checked dataset."""
+
+    request: Request
+    scan: Scan
+
+    @property
+    def table(self) -> ParameterTable:
+        return self.request.problem.model._table
+
+    @property
+    def constraints(self) -> Constraints:
+        return self.request.problem.constraints
+
+    @property
+    def known(self) -> FloatArray:
+        return self.request.known
+
+    def starting(self, known: FloatArray) -> "Member":
+        return Member(self.request._replace(known=known), self.scan)
+
+    def holding(self, more: Collection[int]) -> "Member":
+        if not more:
+            return self
+        problem = self.request.problem._replace(constraints=self.constraints.holding(more))
+        return Member(self.request._replace(problem=problem), self.scan)
+
+    def shared_leaders(self, names: Sequence[str]) -> dict[str, int]:
+        """Return the index of each shared parameter that is free here."""
+        leaders = {self.table.names[i]: int(i) for i in self.constraints.variables.leader}
+        return {name: leaders[name] for name in names if name in leaders}
+
+
+def _likes(members: Sequence[Member]) -> list[list[int]]:
+    """Return the numbers of the members that can be evaluated in one call."""
+    likes: dict[Any, list[int]] = {}
+    for k, member in enumerate(members):
+        structure = b"".join(array.tobytes() for array in member.constraints.variables)
+        key = member.request.problem.model, member.scan.x.size, structure
+        likes.setdefault(key, []).append(k)
+    parts = []
+    for (_, n, _), like in likes.items():
+        size = max(POINTS_PER_GROUP // n, 1)
+        parts += [like[first : first + size] for first in range(0, len(like), size)]
+    return parts
+
+
+def _group(members: Sequence[Member], stepping: dict[str, bool]) -> Group:
+    model, variables = members[0].request.problem.model, members[0].constraints.variables
+    names, numbers = members[0].table.names, {name: k for k, name in enumerate(stepping)}
+    shared = np.array([numbers.get(names[i], -1) for i in variables.leader], np.intp)
+    allowed = np.array([stepping.get(names[i], True) for i in variables.leader], np.uint8)
+    x, y, sigma = (
+        None if arrays[0] is None else np.stack(arrays)
+        for arrays in zip(*(member.scan for member in members), strict=True)
+    )
+    assert x is not None and y is not None
+    return make_group(
+        model,
+        variables._replace(step_squared=variables.step_squared & allowed),
+        real_data(model, x, y, sigma),
+        np.stack([member.known for member in members]),
+        shared,
+    )
+
+
+def solve_jointly(members: Sequence[Member], names: Sequence[str]) -> list[Outcome]:
+    """Fit from complete starts. Return one outcome a member."""
+    likes = _likes(members)
+    # For each free, shared parameter: whether every dataset lets the solver step in its square.
+    stepping: dict[str, bool] = {}
+    for like in likes:
+        variables = members[like[0]].constraints.variables
+        for name, i in members[like[0]].shared_leaders(names).items():
+            squared = bool(variables.step_squared[variables.follows[i]])
+            stepping[name] = stepping.get(name, True) and squared
+    problems = [members[like[0]].request.problem for like in likes]
+    solved = reference.solve(
+        [_group([members[k] for k in like], stepping) for like in likes],
+        problems[0].solver._options(),
+        members[0].scan.sigma is not None,
+        all(problem.needs_signal for problem in problems),
+    )
+    outcomes = {
+        k: out.take(slice(row, row + 1))
+        for like, out in zip(likes, solved, strict=True)
+        for row, k in enumerate(like)
+    }
+    return [outcomes[k] for k in range(len(members))]

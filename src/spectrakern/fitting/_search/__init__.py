@@ -1,0 +1,1 @@
+"""Automatic starts: adding bands, labelling them and choosing their number."""

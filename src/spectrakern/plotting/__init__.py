@@ -1,1 +1,0 @@
-"""Figures of results. Everything here is private: use the `plot` method of a result."""
