@@ -1,7 +1,9 @@
 """The reflectance of a crystal against a sample whose index is n = n0 + Σ A_k/(ν_k − x − iΓ_k).
 
-The parameters are A, ν and Γ of each band, and then n0. With ε = n², the crystal's index n_c and
-the normal wave numbers c = n_c cos θ in the crystal and q = √(ε − n_c² sin² θ) in the sample,
+A Voigt band is the average of such a term over a Gaussian spread of centres, of full width Δg. The
+parameters are A, ν, Γ and, for Voigt bands, Δg² of each band, and then n0. With ε = n², the
+crystal's index n_c and the normal wave numbers c = n_c cos θ in the crystal and
+q = √(ε − n_c² sin² θ) in the sample,
 
     r_s = (c − q)/(c + q),    r_p = (ε cos θ − n_c q)/(ε cos θ + n_c q).
 
@@ -10,7 +12,13 @@ Jacobian. The points go tile by tile through three passes: the index, Fresnel's 
 The vectors of a tile do not depend on each other, which hides the latency of roots and divisions.
 """
 
-from spectrakern._kernels.contract cimport KERNEL_OK, PADDING, kernel_function, padded
+from libc.stdlib cimport free, malloc
+
+from spectrakern._kernels.contract cimport (
+    KERNEL_NO_MEMORY, KERNEL_OK, PADDING, kernel_function, padded,
+)
+from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole, gaussian_slope
+from spectrakern._kernels.sfg_bands cimport variance_per_fwhm2
 from spectrakern._kernels.simd cimport (
     LANES, cadd, cinverse, cmul, cnorm, cscale, cvec, load, pair, splat, store, vabs, vec, vsqrt,
     where_less,
@@ -24,12 +32,19 @@ cdef struct Settings:
     double critical  # n_c sin θ, the index above which reflection is no longer total
     double s_share  # of the light's intensity
     double reflections
-    double outside  # how many known bands, which are no parameters, follow as A, ν and Γ
+    double voigt
+    double outside  # how many known Lorentz bands, which are no parameters, follow as A, ν and Γ
 
 
 cdef struct Tile:
     double re[PADDING]
     double im[PADDING]
+
+
+cdef struct VoigtTile:
+    Tile value
+    Tile slope
+    Tile by_variance
 
 
 cdef struct Reflection:
@@ -108,7 +123,7 @@ cdef inline void add_bands(
 cdef inline void fill_rows(
     Py_ssize_t bands, const double *params, const Tile *slope, Py_ssize_t stride, double *rows,
 ) noexcept nogil:
-    """∂n/∂A = u, ∂n/∂ν = −Au², ∂n/∂Γ = iAu², and ∂n/∂n0 = 1."""
+    """∂n/∂A = u, ∂n/∂ν = −Au², and ∂n/∂Γ = iAu²."""
     cdef Py_ssize_t i, j, k
     cdef double *own
     cdef cvec u, first, second
@@ -122,8 +137,76 @@ cdef inline void fill_rows(
             store(own, first.re)
             store(own + stride, second.re)
             store(own + 2 * stride, second.im)
+
+
+cdef inline void add_voigt_band(
+    const double *band, const double *x, Tile *index, VoigtTile *shape,
+) noexcept nogil:
+    """Add −A·V(x − ν + iΓ) to `index`, and leave V and its slopes in `shape` unless it is NULL."""
+    cdef double variance = band[3] * variance_per_fwhm2()
+    cdef Py_ssize_t first, g, i, j
+    cdef Pole pole
+    for j in range(PADDING // (GROUP * LANES)):
+        first = j * GROUP * LANES
+        if shape == NULL:
+            gaussian_slope(x + first, band[1], band[2], variance, &pole)
+        else:
+            gaussian_pole(x + first, band[1], band[2], variance, &pole)
+        for g in range(GROUP):
+            i = first + g * LANES
+            put(index, i, cadd(take(index, i), cscale(pole.value[g], splat(-band[0]))))
+            if shape != NULL:
+                put(&shape.value, i, pole.value[g])
+                put(&shape.slope, i, pole.slope[g])
+                put(&shape.by_variance, i, pole.by_variance[g])
+
+
+cdef inline void fill_voigt_rows(
+    double amplitude, const VoigtTile *shape, const Tile *slope, Py_ssize_t stride, double *rows,
+) noexcept nogil:
+    """∂n/∂A = −V, ∂n/∂ν = AV′, ∂n/∂Γ = −iAV′, and ∂n/∂(σ²) = −A·∂V/∂(σ²)."""
+    cdef double by_fwhm2 = -amplitude * variance_per_fwhm2()
+    cdef Py_ssize_t i, j
+    cdef cvec g, moved
     for j in range(PADDING // LANES):
-        store(rows + 3 * bands * stride + j * LANES, load(slope.re + j * LANES))
+        i = j * LANES
+        g = take(slope, i)
+        moved = cmul(g, take(&shape.slope, i))
+        store(rows + i, -cmul(g, take(&shape.value, i)).re)
+        store(rows + stride + i, amplitude * moved.re)
+        store(rows + 2 * stride + i, amplitude * moved.im)
+        store(rows + 3 * stride + i, by_fwhm2 * cmul(g, take(&shape.by_variance, i)).re)
+
+
+cdef inline void evaluate_tile(
+    const Settings *s, const double *known, const double *x, const double *params,
+    VoigtTile *shapes, double *values, Py_ssize_t stride, double *rows,
+) noexcept nogil:
+    """Fill PADDING values, and their rows unless NULL. Voigt rows need a `shapes` for each band."""
+    cdef Py_ssize_t bands = <Py_ssize_t>s.bands, n0 = bands * (4 if s.voigt else 3), j, k
+    cdef Tile index, slope
+    cdef Reflection reflection
+    for j in range(PADDING // LANES):
+        put(&index, j * LANES, pair(splat(params[n0]), splat(0.0)))
+    add_bands(<Py_ssize_t>s.outside, known, x, &index, 0, NULL)
+    if s.voigt:
+        for k in range(bands):
+            add_voigt_band(params + 4 * k, x, &index, NULL if rows == NULL else shapes + k)
+    else:
+        add_bands(bands, params, x, &index, stride, rows)
+    for j in range(PADDING // LANES):
+        reflection = reflect(s, take(&index, j * LANES))
+        store(values + j * LANES, reflection.value)
+        put(&slope, j * LANES, reflection.slope)
+    if rows == NULL:
+        return
+    if s.voigt:
+        for k in range(bands):
+            fill_voigt_rows(params[4 * k], shapes + k, &slope, stride, rows + 4 * k * stride)
+    else:
+        fill_rows(bands, params, &slope, stride, rows)
+    for j in range(PADDING // LANES):  # ∂n/∂n0 = 1
+        store(rows + n0 * stride + j * LANES, load(slope.re + j * LANES))
 
 
 cdef int evaluate(
@@ -131,24 +214,19 @@ cdef int evaluate(
     double *values, double *jacobian, void *data,
 ) noexcept nogil:
     cdef Settings s = (<const Settings *>data)[0]
-    cdef Py_ssize_t bands = <Py_ssize_t>s.bands, t, j
     cdef const double *known = <const double *>(<const Settings *>data + 1)
-    cdef double *rows = NULL
-    cdef Tile index, slope
-    cdef Reflection reflection
+    cdef VoigtTile *shapes = NULL
+    cdef Py_ssize_t t
+    if s.voigt and s.bands and jacobian != NULL:
+        shapes = <VoigtTile *>malloc(<size_t>s.bands * sizeof(VoigtTile))
+        if shapes == NULL:
+            return KERNEL_NO_MEMORY
     for t in range(padded(n) // PADDING):
-        if jacobian != NULL:
-            rows = jacobian + t * PADDING
-        for j in range(PADDING // LANES):
-            put(&index, j * LANES, pair(splat(params[3 * bands]), splat(0.0)))
-        add_bands(<Py_ssize_t>s.outside, known, x + t * PADDING, &index, 0, NULL)
-        add_bands(bands, params, x + t * PADDING, &index, stride, rows)
-        for j in range(PADDING // LANES):
-            reflection = reflect(&s, take(&index, j * LANES))
-            store(values + t * PADDING + j * LANES, reflection.value)
-            put(&slope, j * LANES, reflection.slope)
-        if rows != NULL:
-            fill_rows(bands, params, &slope, stride, rows)
+        evaluate_tile(
+            &s, known, x + t * PADDING, params, shapes, values + t * PADDING, stride,
+            NULL if jacobian == NULL else jacobian + t * PADDING,
+        )
+    free(shapes)
     return KERNEL_OK
 
 

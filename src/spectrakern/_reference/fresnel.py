@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.typing import ComplexArray, FloatArray
+from .faddeeva import gaussian_pole
+from .sfg_bands import VARIANCE_PER_FWHM2
 
 
 class Settings(NamedTuple):
@@ -17,9 +19,11 @@ class Settings(NamedTuple):
     s_share: float  # of the light's intensity
     reflections: int
     outside: tuple[tuple[float, ...], ...] = ()  # A, ν and Γ of known bands that are no parameters
+    voigt: bool = False  # each band has a fourth parameter, the square of its Gaussian full width
 
     def pack(self) -> FloatArray:
-        return np.array([*self[:-1], len(self.outside), *np.ravel(self.outside)], float)
+        *scalars, outside, voigt = self
+        return np.array([*scalars, voigt, len(outside), *np.ravel(outside)], float)
 
 
 def index(x: FloatArray, params: FloatArray, derivatives: bool) -> ComplexArray:
@@ -32,6 +36,20 @@ def index(x: FloatArray, params: FloatArray, derivatives: bool) -> ComplexArray:
     if derivatives:
         terms *= u
         table[1:-1:3], table[2:-1:3], table[3:-1:3], table[-1] = u, -terms, 1j * terms, 1
+    return table
+
+
+def voigt_index(x: FloatArray, params: FloatArray, derivatives: bool) -> ComplexArray:
+    """As `index`, for bands −A·V(x − ν + iΓ), where V is 1/z averaged over a Gaussian."""
+    table = np.ones((1 + params.size * derivatives, x.size), complex)
+    table[0] = params[-1]
+    for k, (amplitude, center, gamma, fwhm2) in enumerate(params[:-1].reshape(-1, 4)):
+        z = x - center + 1j * gamma
+        value, slope, by_variance = gaussian_pole(z, fwhm2 * VARIANCE_PER_FWHM2)
+        table[0] -= amplitude * value
+        if derivatives:
+            moved, widened = amplitude * slope, -amplitude * VARIANCE_PER_FWHM2 * by_variance
+            table[4 * k + 1 : 4 * k + 5] = -value, moved, -1j * moved, widened
     return table
 
 
@@ -57,7 +75,7 @@ def reflect(s: Settings, n: ComplexArray, derivatives: bool) -> tuple[FloatArray
 
 def evaluate(s: Settings, x: FloatArray, params: FloatArray, derivatives: bool) -> FloatArray:
     """Return the values as the first row, and then the Jacobian's rows if asked for."""
-    table = index(x, params, derivatives)
+    table = (voigt_index if s.voigt else index)(x, params, derivatives)
     for amplitude, center, gamma in s.outside:
         table[0] += amplitude / (center - 1j * gamma - x)
     value, slope = reflect(s, table[0], derivatives)
