@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.trace import Trace
 from .._base.typing import FloatArray
 
 # Fewer values than this run one way by chance too often to count as evidence.
@@ -57,6 +58,16 @@ def same_steps(a: FloatArray, b: FloatArray) -> bool:
     """Say whether two axes advance at about the same rate."""
     step_a, step_b = (np.median(np.diff(v[np.isfinite(v)])) for v in (a, b))
     return bool(abs(step_a - step_b) < 0.3 * abs(step_a))
+
+
+def same_axis(a: Trace, b: Trace) -> bool:
+    """Say whether two traces have the same x, and no units that contradict each other."""
+    units = ({a.meta.get(key), b.meta.get(key)} - {None} for key in ("x_unit", "y_unit"))
+    return (
+        a.x.shape == b.x.shape
+        and (np.array_equal(a.x, b.x) or np.allclose(a.x, b.x, rtol=1e-12, atol=0))
+        and all(len(stated) < 2 for stated in units)
+    )
 
 
 def merge(axes: Sequence[FloatArray], *stacks: FloatArray) -> tuple[FloatArray, ...]:

@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from .._base.checks import choice, integer, suggestion
@@ -30,6 +30,7 @@ class Options:
     encoding: str | None = None
     lines: tuple[int, int] | None = None
     sheet: Key | None = None
+    block: str | None = None
 
     def __post_init__(self) -> None:
         choice("layout", self.layout, (None, "columns", "rows"))
@@ -43,9 +44,10 @@ class Options:
 
     def refuse_all_but(self, allowed: Sequence[str], kind: str) -> None:
         """Refuse an option that a file of this kind would have to ignore."""
-        for field in fields(self):
-            if field.name not in allowed and getattr(self, field.name) is not None:
-                raise ValueError(f"{field.name} does not apply to {kind}")
+        for name, value in vars(self).items():
+            # Commands ask for a block whatever the file, so formats without blocks ignore it.
+            if value is not None and name not in (*allowed, "block"):
+                raise ValueError(f"{name} does not apply to {kind}")
 
 
 def as_keys(name: str, value: Keys | None) -> tuple[Key, ...] | None:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from .._base.typing import PathLike
 
+STANDARD_STREAM = Path("-")
+
 
 def expand(source: PathLike | Iterable[PathLike], without: PathLike | None = None) -> list[Path]:
     """Return the files that `source` names. The matches of a glob come in counting order.

@@ -11,10 +11,11 @@ import numpy as np
 
 from .._base.trace import Trace
 from .._base.typing import FloatArray, PathLike
+from ._axis import same_axis
 from ._errors import LineError
 from ._options import INDEX, Key, Keys, Options, as_keys, as_line_range
 from ._paths import expand
-from ._readers import read_file, same_axis
+from ._readers import read_file
 from ._text.dialect import DELIMITERS
 from ._units import in_wavenumbers
 
@@ -95,20 +96,21 @@ def read(
         encoding=encoding,
         lines=as_line_range(lines),
         sheet=sheet,
+        block=block,
     )
     if x_file is not None:
         options = replace(options, x_file=_read_axis(x_file, options))
-    traces = [_read_one(p, options, block, x_unit) for p in expand(path, without=x_file)]
+    traces = [_read_one(p, options, x_unit) for p in expand(path, without=x_file)]
     for trace in traces:
         for note in trace.meta.get("notes", ()):
             warnings.warn(f"{trace.meta['path']}: {note}", stacklevel=2)
     return traces[0] if len(traces) == 1 else _stacked(traces)
 
 
-def _read_one(path: Path, options: Options, block: str | None, x_unit: str | None) -> Trace:
+def _read_one(path: Path, options: Options, x_unit: str | None) -> Trace:
     try:
         with np.errstate(invalid="ignore", over="ignore"):  # a file may hold infinities
-            trace = read_file(path, options, block)
+            trace = read_file(path, options)
         trace = trace if x_unit is None else in_wavenumbers(trace, x_unit)
     except LineError as error:
         raise ValueError(f"{path}, {error}") from None
@@ -120,10 +122,10 @@ def _read_one(path: Path, options: Options, block: str | None, x_unit: str | Non
 
 def _read_axis(x_file: PathLike, options: Options) -> FloatArray:
     path, *others = expand(x_file)
-    trace = _read_one(path, Options(x=INDEX, decimal=options.decimal), None, None)
+    trace = _read_one(path, Options(x=INDEX, decimal=options.decimal), None)
     if trace.y.ndim > 1 and trace.meta["format"] == "text" and options.decimal is None:
         with suppress(ValueError):  # alone in a file, 2800,5 is one number
-            trace = _read_one(path, Options(decimal=",", delimiter=" "), None, None)
+            trace = _read_one(path, Options(decimal=",", delimiter=" "), None)
     if others or trace.y.ndim != 1 or trace.y.dtype.kind == "c":
         raise ValueError(f"x_file {path} must be one file with one column or row of numbers")
     if not np.isfinite(trace.y).all():

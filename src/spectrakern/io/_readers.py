@@ -1,121 +1,101 @@
-"""Recognise a file by its content, whatever its name, and hand it to its reader."""
+"""The table of readers. A file goes to the first one that recognises its content.
 
-import zipfile
-from dataclasses import replace
+To add a format, write a module in ``_formats`` and give it a row of `BINARY_READERS` or
+`TEXT_READERS`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from .._base.trace import Trace
-from ._errors import as_damage
-from ._formats.containers import read_hdf5, read_mat, read_npy, read_npz
-from ._formats.jcamp import is_jcamp, read_jcamp
-from ._formats.nmr import from_jcamp, read_nmr_folder
-from ._formats.opus import is_opus, read_opus
-from ._formats.workbook import read_workbook
-from ._options import Options, listed, pick
-from ._text.encoding import as_utf8
+from ._formats import containers, foreign, jcamp, nmr, opus, workbook
+from ._options import Options
+from ._source import Source
 from ._text.reader import read_text
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_ARRAY_OPTIONS = ("x", "y", "sigma", "layout", "x_file", "decimal")  # decimal is for x_file
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old Excel file (.xls): save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip: unpack it first",
-    b"%PDF": "a PDF document, not data",
-    b"\x80\x04\x95": "a Python pickle, which is never loaded: save the arrays as .npz",
-    b"\x80\x05\x95": "a Python pickle, which is never loaded: save the arrays as .npz",
-}
+from ._unpack import opened
 
 
-def read_file(path: Path, options: Options, block: str | None) -> Trace:
-    """Read one file or NMR folder."""
-    if path.is_dir() or _is_fid(path):
-        options.refuse_all_but((), "an NMR folder")
-        return _marked(read_nmr_folder(path), "NMR")
-    if not path.is_file():  # a pipe can be read only once
-        return _read_characters(path.read_bytes(), options)
-    with open(path, "rb") as file:
-        start = file.read(4096)
-    if is_opus(start):
-        options.refuse_all_but((), "an OPUS file")
-        return _marked(read_opus(path, block), "OPUS")
-    if start.startswith(b"PK\x03\x04"):
-        return _read_zip(path, options)
-    matlab = start.startswith(b"MATLAB") and start[126:128] in (b"IM", b"MI")
-    hdf5 = any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048))
-    if hdf5 or matlab or start.startswith(b"\x93NUMPY"):
-        options.refuse_all_but(_ARRAY_OPTIONS, "a file of arrays")
-        if hdf5:
-            return _marked(read_hdf5(path, options, matlab), "HDF5")
-        if matlab:
-            return _marked(read_mat(path, options), "MATLAB")
-        return _marked(read_npy(path, options), "NumPy")
-    for magic, what in _UNSUPPORTED.items():
-        if start.startswith(magic):
-            raise ValueError(f"this is {what}")
-    return _read_characters(path.read_bytes(), options)
+@dataclass(frozen=True)
+class Reader:
+    """One format. `read` raises ValueError, without the file's name, for a file that it refuses."""
+
+    format: str  # becomes meta["format"], unless `read` sets that itself
+    noun: str  # how a message refers to such a file
+    recognises: Callable[[Source], bool]
+    read: Callable[[Source, Options], Trace]
+    options: tuple[str, ...] = ()  # the fields of Options that apply; giving another is an error
 
 
-def _is_fid(path: Path) -> bool:
+_ARRAYS = ("x", "y", "sigma", "layout", "x_file", "decimal")  # decimal is for x_file
+_TABLES = (*_ARRAYS, "lines")
+
+
+def _is_nmr_folder(source: Source) -> bool:
     """Raw FIDs have no signature, so they go by their name and their neighbours."""
-    return path.name in ("fid", "ser") and any(
-        path.with_name(name).exists() for name in ("acqus", "procpar")
+    return source.is_folder or (
+        source.path.name in ("fid", "ser")
+        and any(source.path.with_name(name).exists() for name in ("acqus", "procpar"))
     )
 
 
-def _marked(trace: Trace, kind: str) -> Trace:
-    return replace(trace, meta={"format": kind, **trace.meta})
+def _read_jcamp(source: Source, options: Options) -> Trace:
+    trace = jcamp.read_blocks(source.text, options)
+    is_fid = "FID" in trace.meta["jcamp"].get("DATATYPE", "").upper()
+    return nmr.from_jcamp(trace) if is_fid else trace
 
 
-def _read_zip(path: Path, options: Options) -> Trace:
-    with as_damage("workbook or archive"), zipfile.ZipFile(path) as archive:
-        members = archive.namelist()
-    if "xl/workbook.xml" in members:
-        options.refuse_all_but((*_ARRAY_OPTIONS, "sheet", "lines"), "a workbook")
-        return read_workbook(path, options)
-    if not any(member.endswith(".npy") for member in members):
-        raise ValueError("this ZIP archive is neither .xlsx nor .npz: unpack it, or export CSV")
-    options.refuse_all_but(_ARRAY_OPTIONS, "a file of arrays")
-    return _marked(read_npz(path, options), "NumPy")
+def _read_text(source: Source, options: Options) -> Trace:
+    trace = read_text(source.text, options)
+    trace.meta["encoding"] = source.encoding
+    return trace
 
 
-def _read_characters(data: bytes, options: Options) -> Trace:
-    text, encoding = as_utf8(data, options.encoding)
-    del data
-    lines = text.decode().split("\n") if text[:4096].lstrip()[:2] in (b"##", b"$$") else []
-    if is_jcamp(lines):
-        options.refuse_all_but(("y", "encoding"), "a JCAMP-DX file")
-        trace = _chosen_spectra(read_jcamp(lines), options)
-        is_fid = "FID" in trace.meta["jcamp"].get("DATATYPE", "").upper()
-        return from_jcamp(trace) if is_fid else trace
-    if options.sheet is not None:
-        raise ValueError("sheet applies only to a workbook, and this is text")
-    trace = read_text(text, options)
-    return replace(trace, meta={**trace.meta, "encoding": encoding})
+BINARY_READERS = (
+    Reader(
+        "NMR",
+        "an NMR folder",
+        _is_nmr_folder,
+        lambda source, options: nmr.read_nmr_folder(source.path),
+    ),
+    Reader(
+        "OPUS",
+        "an OPUS file",
+        lambda source: opus.is_opus(source.start),
+        lambda source, options: opus.read_opus(source.path, options.block),
+    ),
+    Reader(
+        "workbook", "a workbook", workbook.is_workbook, workbook.read_workbook, (*_TABLES, "sheet")
+    ),
+    Reader("NumPy", "a file of arrays", containers.is_npy, containers.read_npy, _ARRAYS),
+    Reader("NumPy", "a file of arrays", containers.is_npz, containers.read_npz, _ARRAYS),
+    Reader("HDF5", "a file of arrays", containers.is_hdf5, containers.read_hdf5, _ARRAYS),
+    Reader("MATLAB", "a file of arrays", containers.is_mat, containers.read_mat, _ARRAYS),
+)
+TEXT_READERS = (
+    Reader(
+        "JCAMP-DX",
+        "a JCAMP-DX file",
+        lambda source: jcamp.is_jcamp(source.text),
+        _read_jcamp,
+        ("y", "encoding"),
+    ),
+    Reader("text", "text", lambda source: True, _read_text, (*_TABLES, "delimiter", "encoding")),
+)
 
 
-def _chosen_spectra(traces: list[Trace], options: Options) -> Trace:
-    """Stack the spectra of a compound JCAMP-DX file, or those of them that `y` names."""
-    titles = [trace.names[0] if trace.names else str(i) for i, trace in enumerate(traces)]
-    chosen = pick("y", options.y or range(len(traces)), titles, range(len(traces)), "block")
-    first, *others = (traces[i] for i in chosen)
-    if not all(same_axis(first, other) for other in others):
-        raise ValueError(
-            f"the blocks differ in x or in units ({listed(titles)}): choose with y (--y)"
-        )
-    if not others:
-        return first
-    return replace(
-        first, y=np.stack([traces[i].y for i in chosen]), names=tuple(titles[i] for i in chosen)
-    )
+def read_file(path: Path, options: Options) -> Trace:
+    """Read one file or NMR folder."""
+    with opened(path, options.encoding) as source:
+        reader = _reader_of(source)
+        options.refuse_all_but(reader.options, reader.noun)
+        trace = reader.read(source, options)
+    return replace(trace, meta={"format": reader.format, **trace.meta})
 
 
-def same_axis(a: Trace, b: Trace) -> bool:
-    """Say whether two traces have the same x, and no units that contradict each other."""
-    units = ({a.meta.get(key), b.meta.get(key)} - {None} for key in ("x_unit", "y_unit"))
-    return (
-        a.x.shape == b.x.shape
-        and np.allclose(a.x, b.x, rtol=1e-12, atol=0)
-        and all(len(stated) < 2 for stated in units)
-    )
+def _reader_of(source: Source) -> Reader:
+    for reader in BINARY_READERS:
+        if reader.recognises(source):
+            return reader
+    foreign.refuse_known_format(source)
+    return next(reader for reader in TEXT_READERS if reader.recognises(source))

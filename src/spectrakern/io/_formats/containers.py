@@ -12,6 +12,7 @@ from ..._base.optional import require
 from ..._base.trace import Trace
 from .._errors import as_damage
 from .._options import Options
+from .._source import Source
 from .arrays import from_array
 from .variables import from_variables
 
@@ -21,8 +22,29 @@ MAPPED_BYTES = 64 * 2**20
 _PICKLED = "holds Python objects, which are never unpickled: save plain arrays of numbers"
 
 
-def read_npy(path: Path, options: Options) -> Trace:
+def is_npy(source: Source) -> bool:
+    """Say whether a file holds one NumPy array."""
+    return source.start.startswith(b"\x93NUMPY")
+
+
+def is_npz(source: Source) -> bool:
+    """Say whether a file is an archive of NumPy arrays."""
+    return any(member.endswith(".npy") for member in source.members)
+
+
+def is_mat(source: Source) -> bool:
+    """Say whether a file has MATLAB's header."""
+    return source.start.startswith(b"MATLAB") and source.start[126:128] in (b"IM", b"MI")
+
+
+def is_hdf5(source: Source) -> bool:
+    """Say whether a file is HDF5."""
+    return any(source.start.startswith(b"\x89HDF\r\n\x1a\n", at) for at in (0, 512, 1024, 2048))
+
+
+def read_npy(source: Source, options: Options) -> Trace:
     """Read a ``.npy`` file."""
+    path = source.path
     with open(path, "rb") as file:
         if _holds_objects(file):
             raise ValueError(f"the array {_PICKLED}")
@@ -33,10 +55,10 @@ def read_npy(path: Path, options: Options) -> Trace:
     return from_array(array if array.nbytes >= MAPPED_BYTES else np.array(array), options)
 
 
-def read_npz(path: Path, options: Options) -> Trace:
+def read_npz(source: Source, options: Options) -> Trace:
     """Read a ``.npz`` file, without any array of Python objects that it holds."""
     variables, pickled = {}, []
-    with as_damage("NumPy archive"), zipfile.ZipFile(path) as archive:
+    with as_damage("NumPy archive"), zipfile.ZipFile(source.path) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         for member in members:
             with archive.open(member) as file:
@@ -61,11 +83,11 @@ def _holds_objects(file: Any) -> bool:
         return bool(header(file)[2].hasobject)
 
 
-def read_mat(path: Path, options: Options) -> Trace:
+def read_mat(source: Source, options: Options) -> Trace:
     """Read a MATLAB file older than version 7.3."""
     from scipy.io import loadmat
 
-    with as_damage("MATLAB file"), open(path, "rb") as file:
+    with as_damage("MATLAB file"), open(source.path, "rb") as file:
         content = loadmat(file, simplify_cells=True)
     content = {name: value for name, value in content.items() if not name.startswith("__")}
     return from_variables(dict(_flattened("", content)), options, either_way=True)
@@ -102,9 +124,10 @@ def _stacked(items: list[Any]) -> np.ndarray | None:
     return stack
 
 
-def read_hdf5(path: Path, options: Options, matlab: bool = False) -> Trace:
+def read_hdf5(source: Source, options: Options) -> Trace:
     """Read an HDF5 file, such as a MATLAB 7.3 file. Only the arrays in use are loaded."""
     h5py = require("h5py", "io")
+    path, matlab = source.path, is_mat(source)
     variables: dict[str, Any] = {}
 
     def collect(name: str, item: Any) -> None:

@@ -2,14 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..._base.trace import Trace
 from ..._base.typing import FloatArray
 from .. import _units
+from .._axis import same_axis
 from .._errors import LineError, quoted
+from .._options import Options, listed, pick
 from .asdf import Line, ordinates, plain_numbers
 
 # A few bytes of repeat counts can stand for any number of points.
@@ -79,13 +81,33 @@ class _Page:
         return "++" in self.table.value
 
 
-def is_jcamp(lines: list[str]) -> bool:
-    """Say whether these lines are JCAMP-DX, and not plain columns under a borrowed header."""
+def is_jcamp(text: bytes) -> bool:
+    """Say whether a text is JCAMP-DX, and not plain columns under a borrowed header."""
+    if text[:4096].lstrip()[:2] not in (b"##", b"$$"):
+        return False
+    lines = text.decode().split("\n")
     opening = [line for line in lines[:50] if line.strip() and not line.startswith("$$")]
     if not (opening and opening[0].lstrip().startswith("##") and any(map(_OPENING.match, opening))):
         return False
     labels = {_label(line) for line in lines if line.lstrip().startswith("##")}
     return not labels.isdisjoint(("JCAMPDX", *_TABLES))
+
+
+def read_blocks(text: bytes, options: Options) -> Trace:
+    """Stack the spectra of a JCAMP-DX file, or those of them that `y` names."""
+    traces = read_jcamp(text.decode().split("\n"))
+    titles = [trace.names[0] if trace.names else str(i) for i, trace in enumerate(traces)]
+    chosen = pick("y", options.y or range(len(traces)), titles, range(len(traces)), "block")
+    first, *others = (traces[i] for i in chosen)
+    if not all(same_axis(first, other) for other in others):
+        raise ValueError(
+            f"the blocks differ in x or in units ({listed(titles)}): choose with y (--y)"
+        )
+    if not others:
+        return first
+    return replace(
+        first, y=np.stack([traces[i].y for i in chosen]), names=tuple(titles[i] for i in chosen)
+    )
 
 
 def read_jcamp(lines: list[str]) -> list[Trace]:

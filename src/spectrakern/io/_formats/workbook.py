@@ -4,13 +4,13 @@ import io
 import warnings
 import zipfile
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..._base.optional import require
 from ..._base.trace import Trace
 from .._errors import as_damage
 from .._options import Options, listed, pick_one
+from .._source import Source
 from .._text.cells import is_garbled
 from .._text.reader import read_text
 
@@ -21,10 +21,15 @@ MAX_CELLS = 10**7
 Rows = list[tuple[object, ...]]
 
 
-def read_workbook(path: Path, options: Options) -> Trace:
+def is_workbook(source: Source) -> bool:
+    """Say whether a file is an Excel workbook."""
+    return "xl/workbook.xml" in source.members
+
+
+def read_workbook(source: Source, options: Options) -> Trace:
     """Read the sheet that `options` names, or the only one with numbers."""
     openpyxl = require("openpyxl", "io")
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(source.path) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
     if unpacked > MAX_UNPACKED_BYTES:
         raise ValueError(
@@ -33,7 +38,9 @@ def read_workbook(path: Path, options: Options) -> Trace:
         )
     with as_damage("workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl reports each style that it does not know
-        data = io.BytesIO(path.read_bytes())  # given a name, it would insist on the extension
+        data = io.BytesIO(
+            source.path.read_bytes()
+        )  # given a name, it would insist on the extension
         sheets = openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets
         titles = [sheet.title for sheet in sheets]
     if options.sheet is not None:
