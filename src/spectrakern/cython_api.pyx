@@ -7,11 +7,13 @@ padding, squared widths and the structs of settings stay private.
 
 from libc.math cimport INFINITY, M_PI, cos, isfinite, isnan, sin
 from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from spectrakern._kernels.contract cimport Model, aligned, copy_padded, row_stride
 from spectrakern._kernels.differences cimport Guarded, guarded_kernel
-from spectrakern._kernels.problem cimport Constraints, Options, Results, Scans, solver_function
+from spectrakern._kernels.problem cimport (
+    Constraints, Options, Results, Scans, plain_options, solver_function,
+)
 from spectrakern._kernels.sfg_bands cimport Settings, parameter_count, variance_per_fwhm2
 from spectrakern._kernels.special cimport faddeeva_function, voigt_function
 
@@ -134,7 +136,7 @@ cdef int sfg(
         s.ir_variance = ir_fwhm * ir_fwhm * variance_per_fwhm2()
     if voigt:
         s.voigt, kind = 1, voigt_sfg_kind
-    cdef Model model = Model(builds.sfg, &s, parameter_count(&s))
+    cdef Model model = Model(builds.sfg, &s, parameter_count(&s), NULL)
     return run_padded(model, kind, bands, n, stride, x, params, values, jacobian)
 
 
@@ -149,7 +151,7 @@ cdef int fresnel(
         return INVALID_ARGUMENT
     cdef double theta = angle * M_PI / 180
     cdef double[7] s = [bands, crystal, cos(theta), crystal * sin(theta), s_share, reflections, 0]
-    cdef Model model = Model(builds.fresnel, &s[0], 3 * bands + 1)
+    cdef Model model = Model(builds.fresnel, &s[0], 3 * bands + 1, NULL)
     return run_padded(model, fresnel_kind, bands, n, stride, x, params, values, jacobian)
 
 
@@ -160,7 +162,7 @@ cdef int airy(
     if not (lines >= 1 and 0 < reflectivity < 1 and 0 < fsr < INFINITY):
         return INVALID_ARGUMENT
     cdef double[3] s = [lines, reflectivity, fsr]
-    cdef Model model = Model(builds.airy, &s[0], 4 * lines + 4)
+    cdef Model model = Model(builds.airy, &s[0], 4 * lines + 4, NULL)
     return run_padded(model, airy_kind, lines, n, stride, x, params, values, jacobian)
 
 
@@ -231,18 +233,16 @@ cdef int least_squares(
     if memory == NULL:
         return NO_MEMORY
     cdef Setup setup
-    cdef Model model = Model(guarded_kernel, &setup.guarded, n_params)
-    cdef Options options
+    cdef Model model = Model(guarded_kernel, &setup.guarded, n_params, NULL)
+    cdef Options options = plain_options(max_iterations, tolerance)
     cdef Scans scans
     cdef Results results
     cdef double unwanted
     cdef int code = INVALID_ARGUMENT, dof, iterations
     cdef unsigned char status = 0
     if is_scan(n, x, y, sigma) and set_up(&setup, memory, n_params, lower, upper, params):
-        setup.guarded.inner = Model(function, data, n_params)
+        setup.guarded.inner = Model(function, data, n_params, NULL)
         setup.guarded.has_jacobian = has_jacobian
-        memset(&options, 0, sizeof(Options))
-        options.max_iterations, options.tolerance = max_iterations, tolerance
         scans = Scans(1, n, x, 0, y, 0, sigma, 0, setup.start, 0)
         if chi2 == NULL:
             chi2 = &unwanted

@@ -16,6 +16,14 @@ ctypedef int (*kernel_function)(
     double *values, double *jacobian, void *data,
 ) noexcept nogil
 
+# A model may come with a second function that gives the same in float32, from the same `data`. The
+# solver approaches the minimum with it and then finishes in float64, so it need not be accurate. It
+# may return KERNEL_UNDEFINED for whatever it does not cover.
+ctypedef int (*single_function)(
+    Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
+    float *values, float *jacobian, void *data,
+) noexcept nogil
+
 cdef enum:
     PADDING = 32  # four vectors of the widest instruction set
 
@@ -29,6 +37,7 @@ cdef struct Model:
     kernel_function function
     void *data
     Py_ssize_t n_params
+    single_function single  # or NULL
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:

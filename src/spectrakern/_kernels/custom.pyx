@@ -78,7 +78,7 @@ cdef class Guard:
         self, size_t function, size_t data, owner, bint has_jacobian,
         const double[::1] lower, const double[::1] upper,
     ):
-        cdef Model inner = Model(<kernel_function>function, <void *>data, lower.shape[0])
+        cdef Model inner = Model(<kernel_function>function, <void *>data, lower.shape[0], NULL)
         self.guarded = Guarded(inner, has_jacobian, &lower[0], &upper[0])
         self.kept = owner, lower, upper
 

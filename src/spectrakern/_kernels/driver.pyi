@@ -38,6 +38,7 @@ def solve(
     max_iterations: int,
     tolerance: float,
     step_length: float,
+    poisson: bool,
     levels: int,
     cancel: NDArray[np.intc] | None,
     x: FloatArray,

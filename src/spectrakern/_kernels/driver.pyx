@@ -24,7 +24,7 @@ cdef class Kernel:
     cdef readonly object raised
 
     def __init__(self, size_t function, size_t data, Py_ssize_t n_params, owner, raised=()):
-        self.model = Model(<kernel_function>function, <void *>data, n_params)
+        self.model = Model(<kernel_function>function, <void *>data, n_params, NULL)
         self.owner, self.raised = owner, raised
 
     def scaled(self):
@@ -131,7 +131,7 @@ def evaluate(
 
 def solve(
     size_t solver, Kernel kernel, Plan plan,
-    Py_ssize_t max_iterations, double tolerance, double step_length, int levels,
+    Py_ssize_t max_iterations, double tolerance, double step_length, bint poisson, int levels,
     const int[::1] cancel,
     const double[:, ::1] x, const double[:, ::1] y, const double[:, ::1] sigma,
     const double[:, ::1] start,
@@ -139,7 +139,7 @@ def solve(
     double[::1] chi2, int[::1] dof, int[::1] iterations, unsigned char[::1] status,
 ):
     """Fit one scan for each row of `values`. `cancel`, `sigma` and `covariance` may be None."""
-    cdef Options options = Options(max_iterations, tolerance, step_length, levels, NULL)
+    cdef Options options = Options(max_iterations, tolerance, step_length, levels, NULL, poisson)
     cdef Scans scans = Scans(
         values.shape[0], x.shape[1], &x[0, 0], step_of(x), &y[0, 0], step_of(y), NULL, 0,
         &start[0, 0], step_of(start),

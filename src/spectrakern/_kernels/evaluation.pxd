@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, isfinite, sqrt
 
 from spectrakern._kernels.contract cimport KERNEL_OK
 from spectrakern._kernels.linalg cimport add_multiple, dot, gram
+from spectrakern._kernels.poisson cimport poisson_residual
 from spectrakern._kernels.problem cimport Constraints
 from spectrakern._kernels.simd cimport LANES, load, store
 from spectrakern._kernels.workspace cimport Workspace
@@ -25,18 +26,24 @@ cdef inline void expand(Workspace *w, const double *variables) noexcept nogil:
         w.kernel_params[i] = value * value if c.squared[i] else value
 
 
+cdef inline bint run_kernel(
+    Workspace *w, const double *variables, double *values, double *jacobian,
+) noexcept nogil:
+    expand(w, variables)
+    cdef int code = w.model.function(
+        w.n, w.stride, w.x, w.kernel_params, values, jacobian, w.model.data
+    )
+    w.abort_code = min(code, w.abort_code)
+    return code == KERNEL_OK
+
+
 cdef inline bint fill_residual(
     Workspace *w, const double *variables, double *residual, double *jacobian,
 ) noexcept nogil:
     """Run the kernel and form the weighted residual. Return False if the kernel fails."""
     cdef Py_ssize_t i
     cdef const double *y = w.y
-    expand(w, variables)
-    cdef int code = w.model.function(
-        w.n, w.stride, w.x, w.kernel_params, residual, jacobian, w.model.data
-    )
-    if code != KERNEL_OK:
-        w.abort_code = min(code, w.abort_code)
+    if not run_kernel(w, variables, residual, jacobian):
         return False
     for i in range(w.length // LANES):
         store(residual + i * LANES, load(y + i * LANES) - load(residual + i * LANES))
@@ -47,9 +54,12 @@ cdef inline bint fill_residual(
 cdef inline double evaluate(Workspace *w, const double *variables) noexcept nogil:
     """Fill the residual and the kernel's Jacobian. Return χ², or infinity."""
     w.rows_current = False
-    if not fill_residual(w, variables, w.residual, w.jacobian):
-        return INFINITY
-    cdef double chi2 = dot(w.residual, w.residual, w.length)
+    cdef double chi2 = INFINITY
+    if w.poisson:
+        if run_kernel(w, variables, w.residual, w.jacobian):
+            chi2 = poisson_residual(w.length, w.y, w.present, w.residual, w.weights)
+    elif fill_residual(w, variables, w.residual, w.jacobian):
+        chi2 = dot(w.residual, w.residual, w.length)
     return chi2 if isfinite(chi2) else INFINITY
 
 

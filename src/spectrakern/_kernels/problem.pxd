@@ -1,4 +1,4 @@
-# What the solver takes and gives. It has no code, so the driver can use it on any instruction set.
+# What the solver takes and gives. It uses no vectors, so it suits any instruction set.
 
 from spectrakern._kernels.contract cimport Model
 
@@ -7,7 +7,7 @@ cdef enum Status:
     MAX_ITERATIONS = 1  # still improving when the iterations ran out
     STALLED = 2         # no step lowers χ², yet the gradient is not zero
     NO_DATA = 3         # fewer points than free parameters
-    NOT_FINITE = 4      # y holds an infinity, or the model at the start is not finite
+    NOT_FINITE = 4      # y holds an infinity or a negative count, or the start gives no finite model
     NO_SIGNAL = 5       # a constant fits as well within the noise
     ABORTED = 6         # the kernel or the caller ended the fit
 
@@ -39,6 +39,12 @@ cdef struct Options:
     double step_length   # 0 for Levenberg–Marquardt, else the Gauss–Newton step's factor
     int levels           # NO_SIGNAL if so many constants fit as well: 1, 2 if complex, 0 for never
     const int *cancel    # NULL, or a flag that another thread may raise
+    bint poisson         # y is counts: minimise the deviance (poisson.pxd), and ignore sigma
+
+
+cdef inline Options plain_options(Py_ssize_t max_iterations, double tolerance) noexcept nogil:
+    """Least squares by Levenberg–Marquardt. Start from this, and set what differs."""
+    return Options(max_iterations, tolerance, 0.0, 0, NULL, False)
 
 
 cdef struct Scans:

@@ -3,6 +3,7 @@
 from libc.math cimport fmax, frexp, isfinite, ldexp
 
 from spectrakern._kernels.linalg cimport dot
+from spectrakern._kernels.poisson cimport poisson_residual
 from spectrakern._kernels.problem cimport CONVERGED, NO_DATA, NOT_FINITE, Status
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vmax, vsum
 from spectrakern._kernels.workspace cimport Workspace, to_variable
@@ -46,14 +47,27 @@ cdef inline bint load_weighted(Workspace *w, const double *y, const double *sigm
     return isfinite(w.data_norm2)
 
 
+cdef inline bint load_counts(Workspace *w, const double *y) noexcept nogil:
+    """Take a scan of counts. Return False if one is negative or infinite."""
+    cdef Py_ssize_t i
+    cdef bint negative = False
+    for i in range(w.n):
+        w.present[i] = y[i] == y[i]
+        w.y[i] = y[i] if y[i] == y[i] else 0.0
+        negative |= y[i] < 0
+    w.valid, w.unit = <Py_ssize_t>dot(w.present, w.present, w.length), 1.0
+    w.data_norm2 = dot(w.y, w.present, w.length)
+    return isfinite(w.data_norm2) and not negative
+
+
 cdef inline Status load_scan(
     Workspace *w, const double *y, const double *sigma, const double *start,
 ) noexcept nogil:
     """Take one scan and its start. Return CONVERGED if it can be fitted."""
     cdef Py_ssize_t j
     w.start = start
-    w.weighted = sigma != NULL or not load_plain(w, y)
-    if w.weighted and not load_weighted(w, y, sigma):
+    w.weighted = w.poisson or sigma != NULL or not load_plain(w, y)
+    if w.weighted and not (load_counts(w, y) if w.poisson else load_weighted(w, y, sigma)):
         return NOT_FINITE
     if w.valid < max(w.m, 1):
         return NO_DATA
@@ -80,10 +94,14 @@ cdef inline void subtract_mean(Workspace *w, Py_ssize_t first, Py_ssize_t stop) 
 cdef inline double flat_chi2(Workspace *w, int levels) noexcept nogil:
     """χ² of the best constant in each of `levels` equal parts. It overwrites the residual."""
     cdef Py_ssize_t i, vectors = w.length // LANES // levels
+    w.rows_current = False
+    if w.poisson:
+        for i in range(w.length):
+            w.residual[i] = w.data_norm2 / w.valid
+        return poisson_residual(w.length, w.y, w.present, w.residual, w.weights)
     if not w.weighted:
         for i in range(w.n):
             w.weights[i] = 1
     for i in range(levels):
         subtract_mean(w, i * vectors, (i + 1) * vectors)
-    w.rows_current = False
     return dot(w.residual, w.residual, w.length)

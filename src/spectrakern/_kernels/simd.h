@@ -9,6 +9,8 @@
 #include <stdint.h>
 #include <string.h>
 
+typedef uint64_t sk_word;
+
 #if defined(__GNUC__)
 #  if defined(__x86_64__)
 #    include <immintrin.h>
@@ -23,12 +25,12 @@
 #    endif
 #  endif
 typedef double sk_vec __attribute__((vector_size(8 * SK_LANES)));
-typedef int64_t sk_bits __attribute__((vector_size(8 * SK_LANES)));
+typedef sk_word sk_bits __attribute__((vector_size(8 * SK_LANES)));
 #  define SK_LANE(v, i) ((v)[i])
 #else
 #  define SK_LANES 1
 typedef double sk_vec;
-typedef int64_t sk_bits;
+typedef sk_word sk_bits;
 #  define SK_LANE(v, i) (v)
 #endif
 
@@ -90,6 +92,17 @@ static inline int sk_any_less(sk_vec a, sk_vec b) {
     for (int i = 0; i < SK_LANES; i++) any |= SK_LANE(a, i) < SK_LANE(b, i);
     return any;
 #endif
+}
+
+/* About log2(a/b) for positive a and b: a whole number k with a/(b 2^k) between 0.66 and 1.51.
+ * The bits of a number grow nearly as its logarithm does, so their difference has k at its top. */
+static inline sk_vec sk_octaves(sk_vec a, sk_vec b) {
+    sk_bits top, bottom;
+    memcpy(&top, &a, sizeof a);
+    memcpy(&bottom, &b, sizeof b);
+    top = ((top - bottom + ((sk_word)2047 << 51)) >> 52) | ((sk_word)0x433 << 52);
+    memcpy(&a, &top, sizeof a);
+    return a - (4503599627370496.0 + 1023.0);
 }
 
 /* 2^k for whole k in [-1022, 1023]: adding 2^52 + 1023 leaves the exponent in the low bits. */

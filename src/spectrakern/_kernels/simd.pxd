@@ -13,6 +13,7 @@ cdef extern from "simd.h" nogil:
     vec vsqrt "sk_sqrt"(vec v)
     vec where_less "sk_where_less"(vec a, vec b, vec yes, vec no)
     bint any_less "sk_any_less"(vec a, vec b)
+    vec octaves "sk_octaves"(vec a, vec b)
     vec pow2 "sk_pow2"(vec k)
 
 
@@ -50,6 +51,16 @@ cdef inline vec vexp(vec a) noexcept nogil:
     even = ((((even * q + 1.0 / 40320) * q + 1.0 / 720) * q + 1.0 / 24) * q + 0.5) * q + 1.0
     odd = (((odd * q + 1.0 / 5040) * q + 1.0 / 120) * q + 1.0 / 6) * q + 1.0
     return (even + r * odd) * pow2(k)
+
+
+cdef inline vec vlog_ratio(vec a, vec b) noexcept nogil:
+    """ln(a/b) for positive a and b, with all its digits also where they are close."""
+    cdef vec k = octaves(a, b), near = b * pow2(k)
+    cdef vec s = (a - near) / (a + near), q = s * s, series = splat(2.0 / 21)
+    cdef int j
+    for j in range(9, -1, -1):  # 2 artanh(s), for |s| ≤ 0.21
+        series = series * q + splat(2.0 / (2 * j + 1))
+    return k * splat(0.6931471805599453) + s * series
 
 
 cdef inline cvec pair(vec re, vec im) noexcept nogil:

@@ -187,7 +187,10 @@ cdef inline bint has_signal(Workspace *w, int levels) noexcept nogil:
     """Whether the fit beats a constant by more than m parameters that search noise would."""
     cdef double chance = w.m + 4 * sqrt(2.0 * w.m) + 2 * log(<double>w.valid)
     cdef double gain = flat_chi2(w, levels) - w.chi2
-    return gain > 1e-24 * w.data_norm2 and gain * max(w.valid - w.m, 1) > chance * w.chi2
+    cdef double variance = w.chi2 / max(w.valid - w.m, 1)
+    if w.poisson:  # the deviance of sparse counts understates their noise
+        variance = max(variance, 1.0)
+    return gain > 1e-24 * w.data_norm2 and gain > chance * variance
 
 
 cdef inline void report_failure(
@@ -237,6 +240,7 @@ cdef int solve(
     cdef Status status
     if memory == NULL:
         return KERNEL_NO_MEMORY
+    w.poisson = options.poisson
     for scan in range(scans.count):
         if scan == 0 or scans.x_step:
             copy_padded(scans.n, scans.x + scan * scans.x_step, w.x)
@@ -253,7 +257,7 @@ cdef int solve(
         if status in (NO_DATA, NOT_FINITE, ABORTED):
             report_failure(&w, results, scan)
         else:
-            report_fit(&w, sigma != NULL, results, scan)
+            report_fit(&w, sigma != NULL or w.poisson, results, scan)
             if options.levels and not has_signal(&w, options.levels):
                 status = NO_SIGNAL
         results.status[scan] = status

@@ -21,6 +21,8 @@ cdef struct Workspace:
     double *x
     double *y
     double *weights
+    double *present  # with counts, whose weights change: 1, or 0 where a point is missing
+    bint poisson
     bint weighted
     double unit
     double data_norm2
@@ -76,6 +78,7 @@ cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     w.x = take(base, &used, w.stride)
     w.y = take(base, &used, w.stride)
     w.weights = take(base, &used, w.stride)
+    w.present = take(base, &used, w.stride)
     w.residual = take(base, &used, w.stride)
     w.jacobian = take(base, &used, p * w.stride)
     w.probe = take(base, &used, w.stride)

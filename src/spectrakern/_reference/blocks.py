@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.typing import FloatArray
+from . import poisson
 from .problem import Variables
 
 # Takes what the kernel takes, (scans, p), and gives values (scans, n) and a Jacobian (scans, p, n).
@@ -34,13 +35,19 @@ class Group:
     start: FloatArray  # (scans, p)
     shared: NDArray[np.intp]  # per variable: its number among the shared ones, or −1
     parts: int  # 2 if each scan holds its real and imaginary parts side by side, else 1
+    poisson: bool = False  # y is counts, and `weights` only says which are present
+
+    @property
+    def signal(self) -> FloatArray:
+        """The size of y in units of its noise. NaN for a negative count."""
+        return np.sqrt(self.y) if self.poisson else abs(self.y * self.weights)
 
 
 class Block:
     """A group's place in the vector of all variables, and its linearisation."""
 
     def __init__(self, group: Group, first: int, unit: float) -> None:
-        self.group, self.weights = group, group.weights * unit
+        self.group, self.unit = group, unit
         own = group.shared < 0
         self.own = int(own.sum())
         self.order = np.argsort(~own, kind="stable")  # own columns first
@@ -48,19 +55,41 @@ class Block:
         self.places[:, own] = first + np.arange(len(group.y) * self.own).reshape(len(group.y), -1)
         self.columns = self.places[:, self.order]
         self.triangle: FloatArray = np.empty(0)  # R of the QR of [J r]
+        self.chi2: FloatArray = np.empty(0)  # per scan
 
     def params(self, position: FloatArray) -> FloatArray:
         return self.group.variables.expand(position[self.places], self.group.start)
 
-    def evaluate(self, position: FloatArray) -> FloatArray:
-        """Return [J r], weighted, shape (scans, n, m + 1)."""
+    def misfit(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the weights (scans, n) and each scan's χ² or deviance, for these model values."""
+        y, present = self.group.y, self.group.weights > 0
+        if self.group.poisson:
+            weights = np.where(present, self.unit / np.sqrt(poisson.variance(y, values)), 0.0)
+            terms = self.unit**2 * poisson.deviance(y, values)
+        else:
+            weights = self.unit * self.group.weights
+            terms = ((y - values) * weights) ** 2
+        return weights, terms.sum(axis=1, where=present)
+
+    def flat_chi2(self) -> float:
+        """Return χ² of the best constant in each part of each scan."""
+        shape = len(self.group.y) * self.group.parts, -1
+        y, weights = self.group.y.reshape(shape), self.unit * self.group.weights.reshape(shape)
+        total = (weights**2).sum(axis=1, keepdims=True)
+        mean = (weights**2 * y).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1.0)
+        return float(
+            self.misfit(np.broadcast_to(mean, y.shape).reshape(self.group.y.shape))[1].sum()
+        )
+
+    def evaluate(self, position: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return [J r], weighted, shape (scans, n, m + 1), and each scan's χ²."""
         variables, params = self.group.variables, self.params(position)
         values, jacobian = self.group.function(params ** (1 + variables.squared))
         free = variables.follows >= 0
         slopes = variables.kernel_slopes(params)[:, free][:, :, self.order]
         rows = np.concatenate([slopes.mT @ jacobian[:, free], (self.group.y - values)[:, None]], 1)
-        weights = self.weights[:, None]
-        return np.where(weights > 0, rows * weights, 0.0).mT
+        weights, chi2 = self.misfit(values)
+        return np.where(self.group.weights[:, None] > 0, rows * weights[:, None], 0.0).mT, chi2
 
     def eliminate(self, scale: FloatArray, ridge: FloatArray, step: FloatArray) -> FloatArray:
         """Return R of the scaled, damped problem that remains after the pinned `step`."""
@@ -80,9 +109,9 @@ class System:
     """The whole problem. The shared variables come first in its vectors."""
 
     def __init__(self, groups: Sequence[Group]) -> None:
-        largest = max(abs(group.y * group.weights).max() for group in groups)
+        largest = max(group.signal.max() for group in groups)
         self.unit = math.ldexp(1.0, -math.frexp(largest)[1])  # keeps squares in range
-        self.data_norm2 = sum(((g.y * g.weights * self.unit) ** 2).sum() for g in groups)
+        self.data_norm2 = sum(((group.signal * self.unit) ** 2).sum() for group in groups)
         self.valid = sum(np.count_nonzero(group.weights) for group in groups)
         self.size = self.shared = max(int(g.shared.max(initial=-1)) for g in groups) + 1
         self.blocks = []
@@ -101,17 +130,17 @@ class System:
 
     def move_to(self, position: FloatArray, required: float) -> bool:
         """Move and linearise there if that lowers χ² by more than `required`."""
-        triangles, chi2 = [], 0.0
+        found, chi2 = [], 0.0
         for block in self.blocks:
-            table = block.evaluate(position)
-            chi2 += float(np.vdot(table[:, :, -1], table[:, :, -1]))
+            table, per_scan = block.evaluate(position)
+            chi2 += float(per_scan.sum())
             if not (self.chi2 - chi2 > required and np.isfinite(table).all()):
                 return False
-            triangles.append(_triangle(table))
+            found.append((_triangle(table), per_scan))
         self.position, self.chi2 = position, chi2
         self.gradient, self.diagonal = np.zeros((2, self.size))
-        for block, triangle in zip(self.blocks, triangles, strict=True):
-            block.triangle, jacobian = triangle, triangle[:, :, :-1]
+        for block, (triangle, per_scan) in zip(self.blocks, found, strict=True):
+            block.triangle, block.chi2, jacobian = triangle, per_scan, triangle[:, :, :-1]
             np.add.at(self.gradient, block.columns, (jacobian * triangle[:, :, -1:]).sum(axis=1))
             np.add.at(self.diagonal, block.columns, (jacobian * jacobian).sum(axis=1))
         self.scale = np.maximum(self.scale, self.diagonal)

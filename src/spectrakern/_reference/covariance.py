@@ -40,7 +40,7 @@ def _report_block(
     out, free = Outcome.empty(*values.shape), variables.follows >= 0
     out.values[:], out.dof[:], out.flags[:] = values, dof, HELD
     out.flags[:, free] = flags[block.places[:, variables.follows[free]]]
-    out.chi2[:] = ((block.triangle[:, :, -1] / system.unit) ** 2).sum(axis=1)
+    out.chi2[:] = block.chi2 / system.unit / system.unit
     slopes, fitted = variables.slopes(values), out.flags == FITTED
     out.covariance[:] = np.where(
         fitted[:, :, None] & fitted[:, None, :], slopes @ covariance @ slopes.mT, 0.0

@@ -17,6 +17,7 @@ class Options(NamedTuple):
     max_iterations: int
     tolerance: float
     step_length: float
+    poisson: bool = False
 
 
 class Variables(NamedTuple):

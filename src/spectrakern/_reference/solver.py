@@ -5,6 +5,7 @@ It takes straight steps only, so it needs more of them to follow a curved valley
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -146,18 +147,12 @@ class Descent:
 
 
 def _has_signal(system: System) -> bool:
-    flat = 0.0
-    for block in system.blocks:
-        shape = len(block.group.y) * block.group.parts, -1
-        y, weights = block.group.y.reshape(shape), block.group.weights.reshape(shape)
-        total = (weights**2).sum(axis=1, keepdims=True)
-        mean = (weights**2 * y).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1.0)
-        flat += (((y - mean) * weights * system.unit) ** 2).sum()
-    m, gain = system.size, flat - system.chi2
+    m, gain = system.size, sum(block.flat_chi2() for block in system.blocks) - system.chi2
     chance = m + 4 * math.sqrt(2 * m) + 2 * math.log(system.valid)
-    return (
-        gain > 1e-24 * system.data_norm2 and gain * max(system.valid - m, 1) > chance * system.chi2
-    )
+    variance = system.chi2 / max(system.valid - m, 1)
+    if all(block.group.poisson for block in system.blocks):
+        variance = max(variance, system.unit**2)
+    return gain > 1e-24 * system.data_norm2 and gain > chance * variance
 
 
 def _failure(group: Group) -> Outcome:
@@ -175,7 +170,14 @@ def solve(
     needs_signal: bool,
     cancelled: Callable[[], bool] = lambda: False,
 ) -> list[Outcome]:
-    """Fit all groups as one problem. `absolute` says that the weights are 1/σ."""
+    """Fit all groups as one problem. `absolute` says that the weights are 1/σ.
+
+    `options.poisson` takes all groups as counts, and `Group.poisson` takes one so. The covariance
+    of a fit that has nothing but counts is never scaled by χ².
+    """
+    if options.poisson:
+        groups = [replace(g, weights=np.sign(g.weights), poisson=True) for g in groups]
+    absolute = absolute or all(group.poisson for group in groups)
     with np.errstate(all="ignore"):
         system = System(groups)
         descent = Descent(system, options, cancelled)
