@@ -161,7 +161,8 @@ cdef int airy(
 ) noexcept nogil:
     if not (lines >= 1 and 0 < reflectivity < 1 and 0 < fsr < INFINITY):
         return INVALID_ARGUMENT
-    cdef double[3] s = [lines, reflectivity, fsr]
+    # An ideal étalon, with bright fringes along one ramp.
+    cdef double[9] s = [lines, reflectivity, fsr, 0, 0, 0, 1, 1, 0]
     cdef Model model = Model(builds.airy, &s[0], 4 * lines + 4, NULL)
     return run_padded(model, airy_kind, lines, n, stride, x, params, values, jacobian)
 

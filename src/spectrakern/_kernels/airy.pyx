@@ -1,18 +1,22 @@
 """The Fabry–Perot kernel: a sum of fringes along a scan that may be curved and may fade.
 
-    I(x) = |1 + slope·x| · Σ A_k·f_k(θ + 2π·shift_k/fsr) + background
-    θ = curvature·x² + rate·x + phase
+    I(x) = sign·|1 + slope·x| · Σ A_k·f_k(θ(x) + 2π·shift_k/fsr) + background
 
 The parameters are, for each line, A, the Lorentz width, the square of the Doppler width and, from
-the second line on, the shift; then rate, phase, background, curvature and slope. Each line adds
+the second line on, the shift; then those of the scan, which `airy_sweep.pxd` lists. Each line adds
 itself to the rows of the value and of the phase, and a last pass turns those into the rest.
-`airy_fringe.pxd` gives f.
+`airy_fringe.pxd` gives f, and `airy_blur.pxd` averages it over the aperture and bowed plates.
 """
 
 from libc.math cimport M_LN2, M_PI, log
 from libc.string cimport memset
 
+from spectrakern._kernels.airy_blur cimport Blur, prepare_blur, sample_blurred
 from spectrakern._kernels.airy_fringe cimport BLOCK, Fringe, Profile, prepare, sample
+from spectrakern._kernels.airy_sweep cimport (
+    BACKGROUND, PHASE, SLOPE, Sweep, fill_sweep_rows, general_angle, is_quadratic, quadratic_angle,
+    turns_in_order,
+)
 from spectrakern._kernels.contract cimport KERNEL_OK, KERNEL_UNDEFINED, kernel_function, padded
 from spectrakern._kernels.faddeeva cimport GROUP
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vround, where_less
@@ -22,84 +26,141 @@ cdef struct Settings:
     double lines
     double reflectivity
     double fsr
+    double aperture   # this and the next two are full widths in orders
+    double bowing
+    double roughness
+    double sign       # −1 for fringes that point down
+    double order      # of the scan's polynomial
+    double turns      # of the ramp
 
-# The parameters of the scan, which follow those of the lines.
-cdef enum:
-    RATE, PHASE, BACKGROUND, CURVATURE, SLOPE
 
-cdef struct Sweep:
-    const double *params
+cdef struct Scan:
+    Sweep sweep
     const double *x
     Py_ssize_t length
     Py_ssize_t stride
     double *values
-    double *rows  # of the Jacobian, or NULL
+    double *rows  # of the Jacobian by the scan's parameters, or NULL
 
 
-cdef inline void reduced_angles(
-    const Sweep *sweep, Py_ssize_t first, double turns, double *angles,
-) noexcept nogil:
-    """θ + 2π·turns, brought into [−π, π], at one block of points."""
-    cdef const double *p = sweep.params
-    cdef vec x, t
+cdef struct Line:
+    double amplitude
+    double orders      # its shift
+    double per_width   # γ by the Lorentz width
+    double per_square  # σ² by the square of the Doppler width
+    bint shifted       # whether it has a row for the shift
+    double *rows       # its own in the Jacobian, or NULL
+
+
+cdef inline vec reduced(vec angle, double orders) noexcept nogil:
+    """θ + 2π·orders, brought into [−π, π]."""
+    cdef vec t = angle * (0.5 / M_PI) + orders
+    return (t - vround(t)) * (2 * M_PI)
+
+
+cdef inline void add_block(Scan scan, Line line, Py_ssize_t first, const Fringe *f) noexcept nogil:
+    """Add one block of a line to the values and the row of the phase, and fill its own rows."""
+    cdef Py_ssize_t stride = scan.stride, i
+    cdef double *by_phase
+    cdef vec gain, height
     cdef int g
     for g in range(GROUP):
-        x = load(sweep.x + first + g * LANES)
-        t = ((p[CURVATURE] * x + p[RATE]) * x + p[PHASE]) * (0.5 / M_PI) + turns
-        store(angles + g * LANES, (t - vround(t)) * (2 * M_PI))
+        i = first + g * LANES
+        store(scan.values + i, load(scan.values + i) + line.amplitude * f.value[g])
+        if line.rows == NULL:
+            continue
+        gain = load(scan.rows + BACKGROUND * stride + i)  # see `begin_rows`
+        height, by_phase = line.amplitude * gain, scan.rows + PHASE * stride + i
+        store(line.rows + i, gain * f.value[g])
+        store(line.rows + stride + i, line.per_width * height * f.by_damping[g])
+        store(line.rows + 2 * stride + i, line.per_square * height * f.by_variance[g])
+        if line.shifted:
+            store(line.rows + 3 * stride + i, 2 * line.per_width * height * f.by_angle[g])
+        store(by_phase, load(by_phase) + height * f.by_angle[g])
+
+
+cdef inline void add_plain(Scan scan, Line line, const Profile *profile) noexcept nogil:
+    """Add a line along one quadratic ramp, where the profile needs no further averaging."""
+    cdef double angles[32]
+    cdef Py_ssize_t block
+    cdef Fringe f
+    cdef vec x
+    cdef int g
+    memset(&f, 0, sizeof(f))  # without rows, its derivatives stay unset
+    for block in range(scan.length // BLOCK):
+        for g in range(GROUP):
+            x = load(scan.x + block * BLOCK + g * LANES)
+            store(angles + g * LANES, reduced(quadratic_angle(scan.sweep.params, x), line.orders))
+        sample(profile, angles, line.rows != NULL, &f)
+        add_block(scan, line, block * BLOCK, &f)
+
+
+cdef void add_general(
+    const Scan *scan, const Line *line, const Profile *profile, const Blur *blur,
+) noexcept nogil:
+    cdef double angles[32]
+    cdef Py_ssize_t block
+    cdef Fringe f
+    cdef vec x
+    cdef int g
+    memset(&f, 0, sizeof(f))
+    for block in range(scan.length // BLOCK):
+        for g in range(GROUP):
+            x = load(scan.x + block * BLOCK + g * LANES)
+            store(angles + g * LANES, reduced(general_angle(&scan.sweep, x), line.orders))
+        if blur.samples:
+            sample_blurred(blur, profile, angles, &f)
+        else:
+            sample(profile, angles, line.rows != NULL, &f)
+        add_block(scan[0], line[0], block * BLOCK, &f)
 
 
 cdef inline bint add_line(
-    const Settings *s, const Sweep *sweep, const double *line, bint shifted, double *rows,
+    const Settings *s, const Scan *scan, const double *params, bint shifted, double *rows,
 ) noexcept nogil:
     """Add one line, and fill its own `rows` unless they are NULL. Return whether it is defined."""
     cdef double per_width = M_PI / s.fsr, per_square = per_width * per_width / (2 * M_LN2)
-    cdef double damping = per_width * line[1] - log(s.reflectivity), variance = per_square * line[2]
-    cdef double amplitude = line[0], turns = line[3] / s.fsr if shifted else 0.0
-    cdef Py_ssize_t stride = sweep.stride, block, i
-    cdef double angles[32]
-    cdef double *by_phase
+    cdef double roughness = s.roughness * s.fsr, orders = params[3] / s.fsr if shifted else 0.0
+    cdef double damping = per_width * params[1] - log(s.reflectivity)
+    cdef double variance = per_square * (params[2] + roughness * roughness)
+    cdef Line line = Line(params[0], orders, per_width, per_square, shifted, rows)
     cdef Profile profile
-    cdef Fringe f
-    cdef vec gain, height
-    cdef int g
+    cdef Blur blur
     if not (damping > 0 and variance >= 0):
         return False
     prepare(&profile, damping, variance)
-    for block in range(sweep.length // BLOCK):
-        reduced_angles(sweep, block * BLOCK, turns, angles)
-        sample(&profile, angles, rows != NULL, &f)
-        for g in range(GROUP):
-            i = block * BLOCK + g * LANES
-            store(sweep.values + i, load(sweep.values + i) + amplitude * f.value[g])
-            if rows == NULL:
-                continue
-            gain = vabs(1.0 + sweep.params[SLOPE] * load(sweep.x + i))
-            height, by_phase = amplitude * gain, sweep.rows + PHASE * stride + i
-            store(rows + i, gain * f.value[g])
-            store(rows + stride + i, per_width * height * f.by_damping[g])
-            store(rows + 2 * stride + i, per_square * height * f.by_variance[g])
-            if shifted:
-                store(rows + 3 * stride + i, 2 * per_width * height * f.by_angle[g])
-            store(by_phase, load(by_phase) + height * f.by_angle[g])
+    prepare_blur(&blur, &profile, s.aperture, s.bowing)
+    if is_quadratic(&scan.sweep) and not blur.samples:
+        add_plain(scan[0], line, &profile)
+    else:
+        add_general(scan, &line, &profile, &blur)
     return True
 
 
-cdef inline void finish(const Sweep *sweep) noexcept nogil:
-    """Apply the gain and the background to the sum of the lines, and fill the scan's rows."""
-    cdef Py_ssize_t stride = sweep.stride, k, i
-    cdef vec x, total, gain, by_rate
-    for k in range(sweep.length // LANES):
+cdef inline void begin_rows(const Scan *scan, double sign) noexcept nogil:
+    """Clear the row of the phase, and keep the gain in that of the background for now."""
+    cdef double slope = scan.sweep.params[SLOPE]
+    cdef Py_ssize_t k, i
+    for k in range(scan.length // LANES):
         i = k * LANES
-        x, total = load(sweep.x + i), load(sweep.values + i)
-        gain = 1.0 + sweep.params[SLOPE] * x
-        store(sweep.values + i, vabs(gain) * total + sweep.params[BACKGROUND])
-        if sweep.rows != NULL:
-            by_rate = x * load(sweep.rows + PHASE * stride + i)
-            store(sweep.rows + RATE * stride + i, by_rate)
-            store(sweep.rows + BACKGROUND * stride + i, splat(1.0))
-            store(sweep.rows + CURVATURE * stride + i, x * by_rate)
-            store(sweep.rows + SLOPE * stride + i, where_less(gain, splat(0.0), -x, x) * total)
+        store(scan.rows + PHASE * scan.stride + i, splat(0.0))
+        store(scan.rows + BACKGROUND * scan.stride + i, sign * vabs(1.0 + slope * load(scan.x + i)))
+
+
+cdef inline void finish(const Scan *scan, double sign) noexcept nogil:
+    """Apply the gain and the background to the sum of the lines, and fill the scan's rows."""
+    cdef double slope = scan.sweep.params[SLOPE], background = scan.sweep.params[BACKGROUND]
+    cdef Py_ssize_t stride = scan.stride, k, i
+    cdef vec x, total, gain
+    for k in range(scan.length // LANES):
+        i = k * LANES
+        x, total = load(scan.x + i), sign * load(scan.values + i)
+        gain = 1.0 + slope * x
+        store(scan.values + i, vabs(gain) * total + background)
+        if scan.rows != NULL:
+            store(scan.rows + BACKGROUND * stride + i, splat(1.0))
+            store(scan.rows + SLOPE * stride + i, where_less(gain, splat(0.0), -x, x) * total)
+            fill_sweep_rows(&scan.sweep, x, scan.rows + i, stride)
 
 
 cdef int evaluate(
@@ -108,19 +169,22 @@ cdef int evaluate(
 ) noexcept nogil:
     cdef const Settings *s = <const Settings *>data
     cdef Py_ssize_t lines = <Py_ssize_t>s.lines, own = max(4 * lines - 1, 0), first, k
-    cdef Sweep sweep = Sweep(params + own, x, padded(n), stride, values, NULL)
+    cdef Sweep sweep = Sweep(params + own, max(<int>s.order - 2, 0), <int>s.order, <int>s.turns)
+    cdef Scan scan = Scan(sweep, x, padded(n), stride, values, NULL)
     cdef double *rows = NULL
-    memset(values, 0, sweep.length * sizeof(double))
+    if not turns_in_order(&sweep):
+        return KERNEL_UNDEFINED
+    memset(values, 0, scan.length * sizeof(double))
     if jacobian != NULL:
-        sweep.rows = jacobian + own * stride
-        memset(sweep.rows + PHASE * stride, 0, sweep.length * sizeof(double))
+        scan.rows = jacobian + own * stride
+        begin_rows(&scan, s.sign)
     for k in range(lines):
         first = max(4 * k - 1, 0)
         if jacobian != NULL:
             rows = jacobian + first * stride
-        if not add_line(s, &sweep, params + first, k > 0, rows):
+        if not add_line(s, &scan, params + first, k > 0, rows):
             return KERNEL_UNDEFINED
-    finish(&sweep)
+    finish(&scan, s.sign)
     return KERNEL_OK
 
 

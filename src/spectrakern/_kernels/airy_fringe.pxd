@@ -6,7 +6,7 @@
 # gives the Faddeeva function. What remains is analytic for |z| < 2π, so a polynomial stands for
 # it, and the Gaussian average of a polynomial is another. The cost is thus bounded at any finesse.
 
-from libc.math cimport exp
+from libc.math cimport M_PI, exp, fmin, log, sqrt
 
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole, real_polynomial
 from spectrakern._kernels.simd cimport LANES, cmul, cvec, load, pair, splat, vec
@@ -53,6 +53,7 @@ cdef struct Profile:
     double damping   # γ
     double variance  # σ²
     int terms        # of the series, an even number; 0 selects the Poisson sum
+    int powers       # of the remainder that matter, an even number
     # Highest order first: c_n, n·c_n and n²·c_n; or, for the smooth remainder G, the coefficients
     # in z² of G/z, G′ and G″/z.
     double coefficients[3][64]
@@ -85,13 +86,16 @@ cdef inline int series_terms(double damping, double variance, double *c) noexcep
 cdef inline void prepare_remainder(Profile *p) noexcept nogil:
     """Average the polynomial over the Gaussian: apply exp(σ²/2·d²/dz²) by Horner's rule."""
     cdef double b[33]
-    cdef double share
+    cdef double share, reach = M_PI + 4 * sqrt(p.variance)
+    # Each term is smaller than the last by |z|²/(2π)², and the sum ends at e^-35.
+    cdef double fall = -log((reach * reach + p.damping * p.damping) / (4 * M_PI * M_PI))
     cdef int j, k
+    p.powers = 2 * <int>fmin(17.5 / fall + 1, POWERS // 2) if fall > 0 else POWERS
     for k in range(POWERS + 1):
         b[k] = 0
-    for j in range(POWERS, 0, -1):
+    for j in range(p.powers, 0, -1):
         share = p.variance / (2 * j)
-        for k in range(POWERS):
+        for k in range(p.powers):
             b[k] = COTANGENT[k] + share * ((2 * k + 3) * (2 * k + 2)) * b[k + 1]
     for k in range(POWERS):
         p.coefficients[0][POWERS - 1 - k] = b[k]
@@ -172,7 +176,7 @@ cdef inline void by_poles(
         z[g] = pair(load(angles + g * LANES), splat(p.damping))
         square[g] = cmul(z[g], z[g])
     for k in range(3 if derivatives else 1):
-        real_polynomial(p.coefficients[k], POWERS, square, rest[k])
+        real_polynomial(p.coefficients[k] + POWERS - p.powers, p.powers, square, rest[k])
     for g in range(GROUP):
         f.value[g] = -2.0 * (pole.value[g].im + cmul(z[g], rest[0][g]).im)
         if derivatives:

@@ -1,5 +1,7 @@
 """One Voigt line seen through an étalon: f(θ) = 1 + 2 Σ c_n cos nθ, c_n = exp(−γn − σ²n²/2)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.polynomial import polynomial
 
@@ -8,26 +10,48 @@ from .faddeeva import gaussian_pole
 
 MOST_TERMS = 64
 POWERS = 32
+FOLDINGS = 55.0  # the series has ended before its terms have fallen by this power of e
 
 
-def fringe(angles: FloatArray, damping: float, variance: float, derivatives: bool) -> FloatArray:
-    """Return f as the first row, and if asked for its derivatives by θ, γ and σ²."""
+def fringe(
+    angles: FloatArray,
+    damping: float,
+    variance: float,
+    derivatives: bool,
+    boxes: Sequence[float] = (),
+) -> FloatArray:
+    """Return f as the first row, and if asked for its derivatives by θ, γ and σ².
+
+    f is averaged over each of `boxes`, which are full widths in orders. With a box, the series is
+    summed however long it is, which checks the kernel's antiderivatives by another method.
+    """
     angles = angles - 2 * np.pi * np.round(angles / (2 * np.pi))
-    n = np.arange(1, MOST_TERMS + 1)
+    most = MOST_TERMS
+    if boxes and damping > 0:
+        most += int(2 * FOLDINGS / (damping + np.sqrt(damping**2 + 2 * variance * FOLDINGS)))
+    n = np.arange(1, most + 1)
     c = np.exp(-damping * n - variance / 2 * n * n)
     ratio = np.exp(-damping - variance * (n + 0.5))
     enough = np.flatnonzero(c * ratio <= 1e-14 * c[0] * (1 - ratio))
-    if enough.size:
-        return _by_series(angles, c[: enough[0] + 1], derivatives)
-    return _by_poles(angles + 1j * damping, variance, derivatives)
+    if not enough.size:
+        return _by_poles(angles + 1j * damping, variance, derivatives)
+    for box in boxes:
+        c *= np.sinc(n * box)
+    return _by_series(angles, c[: enough[0] + 1], derivatives)
 
 
 def _by_series(angles: FloatArray, c: FloatArray, derivatives: bool) -> FloatArray:
-    n = np.arange(1, c.size + 1)
-    powers = np.cumprod(np.broadcast_to(np.exp(1j * angles), (c.size, angles.size)), axis=0)
+    """Sum MOST_TERMS terms at a time, so that a long series needs no more memory."""
+    n, size = np.arange(1, c.size + 1), min(c.size, MOST_TERMS)
+    powers = np.cumprod(np.broadcast_to(np.exp(1j * angles), (size, angles.size)), axis=0)
+    table = np.array([c, n * c, n * n * c] if derivatives else [c])
+    sums = table[:, :size] @ powers
+    for first in range(size, c.size, size):
+        part = table[:, first : first + size]
+        sums += np.exp(1j * first * angles) * (part @ powers[: part.shape[1]])
     if not derivatives:
-        return 1 + 2 * (c @ powers).real[None]
-    plain, once, twice = np.array([c, n * c, n * n * c]) @ powers
+        return 1 + 2 * sums.real
+    plain, once, twice = sums
     return np.array([1 + 2 * plain.real, -2 * once.imag, -2 * once.real, -twice.real])
 
 
