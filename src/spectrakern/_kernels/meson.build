@@ -12,6 +12,7 @@ vectorised = [
   'airy',
   'fresnel',
   'nmr',
+  'poles',
   'sfg',
   'sfg_poles',
   'solver',
