@@ -14,7 +14,8 @@ PIECES = [*'0159.,;-+eD"  \t\nxµ', "1.5", "e-7", '""']
 def test_matches_the_reference(pieces, delimiter, decimal):
     text = "".join(pieces).encode() + b"\n"
     ours, theirs = cells.scan(text, delimiter, decimal), reference.scan(text, delimiter, decimal)
-    for a, b in zip(ours, theirs, strict=True):
+    assert ours[-1] == theirs[-1]
+    for a, b in zip(ours[:-1], theirs[:-1], strict=True):
         np.testing.assert_array_equal(a, b)
     line = text[: text.index(b"\n") + 1]
     assert cells.split(line, delimiter) == reference.split(line, delimiter)

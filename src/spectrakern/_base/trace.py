@@ -1,5 +1,6 @@
 """Scans on one axis: what readers and transforms return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -53,3 +54,12 @@ class Trace:
             keep = slice(keep[0], keep[-1] + 1)  # a view, so a memory map stays on disk
         sigma = None if self.sigma is None else self.sigma[..., keep]
         return replace(self, x=self.x[keep], y=self.y[..., keep], sigma=sigma, meta=dict(self.meta))
+
+
+def joined_coords(traces: Sequence[Trace]) -> dict[str, NDArray[Any]]:
+    """Return the coordinates that all traces have, with one value for each of all their scans."""
+    return {
+        name: np.concatenate([np.ravel(trace.coords[name]) for trace in traces])
+        for name in traces[0].coords
+        if all(name in trace.coords for trace in traces)
+    }

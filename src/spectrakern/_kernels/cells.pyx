@@ -167,9 +167,10 @@ cdef (Py_ssize_t, Py_ssize_t) count(const char* text, Py_ssize_t size, char deli
 
 
 def scan(bytes text, char delimiter, char decimal):
-    """Return all values and kinds in reading order, and each line's first cell and first byte.
+    """Return all values and kinds, each line's first cell and first byte, and the distinct words.
 
-    The last two arrays have one more entry than there are lines. A blank line is one empty cell.
+    Cells come in reading order, and a blank line is one empty cell. The value of a text cell is
+    its place among the words. The two arrays about lines have one more entry than there are lines.
     """
     cdef const char* begin = text
     cdef Py_ssize_t line, lines, most, n = 0
@@ -183,13 +184,16 @@ def scan(bytes text, char delimiter, char decimal):
     cdef int64_t[::1] first_cell = arrays[2]
     cdef int64_t[::1] first_byte = arrays[3]
     cdef Cell cell
+    cdef dict words = {}
     for line in range(lines):
         cell.following, cell.last = begin + first_byte[line], False
         while not cell.last:
             cell = next_cell(cell.following, delimiter)
             values[n] = NAN
             kinds[n] = EMPTY if cell.start == cell.stop else read_number(cell, decimal, &values[n])
+            if kinds[n] == TEXT:
+                values[n] = words.setdefault(cell.start[:cell.stop - cell.start], len(words))
             n += 1
         first_cell[line + 1] = n
         first_byte[line + 1] = cell.following + 1 - begin
-    return arrays[0][:n], arrays[1][:n], arrays[2], arrays[3]
+    return arrays[0][:n], arrays[1][:n], arrays[2], arrays[3], list(words)

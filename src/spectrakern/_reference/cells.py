@@ -35,19 +35,23 @@ def _unquoted(cell: bytes) -> bytes:
 
 def scan(
     text: bytes, delimiter: int, decimal: int
-) -> tuple[NDArray[np.float64], NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64]]:
-    """Return all values and kinds in reading order, and each line's first cell and first byte."""
+) -> tuple[
+    NDArray[np.float64], NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64], list[bytes]
+]:
+    """Return values and kinds, each line's first cell and first byte, and the distinct words."""
     lines = text.split(b"\n")[:-1]
     rows = [split(line, delimiter) for line in lines]
     cells = [cell for row in rows for cell in row]
     kinds = [_kind(cell, decimal) for cell in cells]
+    texts = (cell for cell, kind in zip(cells, kinds, strict=True) if kind == TEXT)
+    words = {word: place for place, word in enumerate(dict.fromkeys(texts))}
     values = [
-        float(cell.translate(_AS_PYTHON)) if kind == NUMBER else np.nan
+        float(cell.translate(_AS_PYTHON)) if kind == NUMBER else words.get(cell, np.nan)
         for cell, kind in zip(cells, kinds, strict=True)
     ]
     first_cell = np.cumsum([0, *map(len, rows)])
     first_byte = np.cumsum([0, *(len(line) + 1 for line in lines)])
-    return np.array(values), np.array(kinds, np.uint8), first_cell, first_byte
+    return np.array(values, float), np.array(kinds, np.uint8), first_cell, first_byte, list(words)
 
 
 def _kind(cell: bytes, decimal: int) -> int:

@@ -26,6 +26,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "action": "append",
         "help": "the standard deviations (default: those headed as errors), or 'none'",
     },
+    "by": {
+        "metavar": "COLUMN",
+        "action": "append",
+        "help": "a column that labels the scans of a long table (default: found), or 'none'",
+    },
     "layout": {"choices": ("columns", "rows"), "help": "whether a scan is a column or a row"},
     "x_file": {"metavar": "FILE", "type": Path, "help": "a file that holds the axis alone"},
     "x_unit": {"metavar": "UNIT", "help": "convert x to cm-1 from nm, um, or auto (as stated)"},
@@ -69,7 +74,7 @@ def read_inputs(args: argparse.Namespace, *, crop: bool = True, **options: Any) 
     result. `options` go to `spectrakern.read`.
     """
     options = {name: getattr(args, f"read_{name}") for name in _OPTIONS} | options
-    options |= {name: _columns(options[name]) for name in ("y", "sigma")}
+    options |= {name: _columns(options[name]) for name in ("y", "sigma", "by")}
     traces = []
     for path in expand(args.files, without=options["x_file"]):
         trace = read(path, **options)

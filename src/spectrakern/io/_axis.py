@@ -20,9 +20,19 @@ def steps_against(values: FloatArray) -> np.ndarray:
 
 def is_ordered(values: FloatArray) -> bool:
     """Say whether values run one way, allowing for rounding and for a few faults in many."""
+    if len(values) > 1 and is_strictly_ordered(values):
+        return True
     values = values[np.isfinite(values)]
     moving = int(np.count_nonzero(np.diff(values)))
     return 2 * moving >= len(values) > 1 and len(steps_against(values)) <= moving // 30
+
+
+def is_strictly_ordered(values: FloatArray) -> bool:
+    """Say whether every step goes the same way, with no value repeated or missing."""
+    before, after = values[:-1], values[1:]
+    return np.count_nonzero(after > before if values[-1] > values[0] else after < before) == len(
+        after
+    )
 
 
 def is_regular(values: FloatArray) -> bool:
@@ -38,9 +48,9 @@ def is_regular(values: FloatArray) -> bool:
 def starts_apart(values: FloatArray) -> bool:
     """Say whether the first value is a stranger to the regular axis that follows it."""
     rest = values[1:]
-    if len(rest) < CONVINCING or not is_regular(rest):
+    if len(rest) < CONVINCING:
         return False
-    return bool(abs(rest[0] - values[0]) > 20 * abs(rest[1] - rest[0]))
+    return bool(abs(rest[0] - values[0]) > 20 * abs(rest[1] - rest[0])) and is_regular(rest)
 
 
 def is_counter(values: FloatArray) -> bool:

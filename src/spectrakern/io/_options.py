@@ -31,6 +31,7 @@ class Options:
     lines: tuple[int, int] | None = None
     sheet: Key | None = None
     block: str | None = None
+    by: tuple[Key, ...] | None = None
 
     def __post_init__(self) -> None:
         choice("layout", self.layout, (None, "columns", "rows"))

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._base.trace import Trace
+from .._base.trace import Trace, joined_coords
 from .._base.typing import FloatArray, PathLike
 from ._axis import same_axis
 from ._errors import LineError
@@ -35,6 +35,7 @@ def read(
     lines: Sequence[int] | None = None,
     sheet: Key | None = None,
     block: str | None = None,
+    by: Keys | None = None,
 ) -> Trace:
     """Read the scans in a file, which is recognised by its content.
 
@@ -73,6 +74,9 @@ def read(
         The sheet of a workbook.
     block : str, optional
         The block of an OPUS file, such as ``"interferogram"``. Other formats ignore it.
+    by : int, str or a list of them, optional
+        The columns that label the scans of a long table, such as ``"Frame"``. By default they are
+        found by their headings and values, and ``[]`` keeps all rows in one scan.
 
     Returns
     -------
@@ -97,6 +101,7 @@ def read(
         lines=as_line_range(lines),
         sheet=sheet,
         block=block,
+        by=as_keys("by", by),
     )
     if x_file is not None:
         options = replace(options, x_file=_read_axis(x_file, options))
@@ -161,6 +166,7 @@ def _stacked(traces: list[Trace]) -> Trace:
         np.concatenate(with_sigma) if with_sigma else None,
         tuple(name for trace in traces for name in _names_with_file(trace)),
         {**meta, "paths": [trace.meta["path"] for trace in traces]},
+        joined_coords(traces),
     )
 
 

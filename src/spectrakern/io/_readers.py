@@ -28,7 +28,7 @@ class Reader:
 
 
 _ARRAYS = ("x", "y", "sigma", "layout", "x_file", "decimal")  # decimal is for x_file
-_TABLES = (*_ARRAYS, "lines")
+_TABLES = (*_ARRAYS, "lines", "by")
 
 
 def _is_nmr_folder(source: Source) -> bool:

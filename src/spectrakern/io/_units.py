@@ -64,10 +64,15 @@ def names_an_axis(text: str) -> bool:
 
 def stated(x_text: str, y_texts: Iterable[str]) -> dict[str, str]:
     """Return the ``x_unit`` and ``y_unit`` entries of `meta` that these headings support."""
-    y_units = map(y_unit, y_texts)
+    of_x = x_unit(x_text)
+    # Against wavenumbers, A is absorbance. Against time, it would be amperes.
+    y_units = (
+        "absorbance" if of_x == "cm-1" and re.search(r"(^|[ (\[])A[)\]]?$", text) else y_unit(text)
+        for text in y_texts
+    )
     first = next(y_units, None)
     shared = first if first and all(unit == first for unit in y_units) else None
-    found = {"x_unit": x_unit(x_text), "y_unit": shared}
+    found = {"x_unit": of_x, "y_unit": shared}
     return {key: unit for key, unit in found.items() if unit}
 
 

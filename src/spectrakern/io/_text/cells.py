@@ -18,17 +18,22 @@ EMPTY, NUMBER, TEXT, MISSING, ABSENT = range(5)
 Indices = NDArray[np.int64]
 Kinds = NDArray[np.uint8]
 
+_SPREADSHEET_ERROR = r"(?i:n/a|nv\b|(value|div/0|num|ref|null|wert|zahl|bezug)!|name\?)"
 _MISSING = re.compile(
     r"[+-]?(nan(\(\w*\))?|1\.#(qnan|ind)0*)|#?n/?[av]|n\.a\.|null|none|missing|-{1,3}|\?|\."
-    r"|#(value!|div/0!|num!|wert!|zahl!)"
+    rf"|#{_SPREADSHEET_ERROR}"
 )
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d+)?"),
 }
-_COMMENT = re.compile(r'\s*"?(#(?!N/A)|!|//|%(?![TR]\b))')
+_COMMENT = re.compile(rf'\s*"?(#(?!{_SPREADSHEET_ERROR})|!|//|%(?![TR]\b))')
 _TRAILING_COMMENT = re.compile(r"(^|\s)(#(?![A-Z\d])|//|[!%]\s+\S)")
+# Words that are neither a number, a gap nor a comment, whatever the dialect: most labels and dates.
+_ORDINARY_WORD = re.compile(
+    rb"(?i)(?!na|nv|n\.a|null|none|missing|inf)([a-z]|[-\d/. T]+:)[-\w:. +]*"
+)
 _MINUS = re.compile(rb"\xe2\x88\x92(?<![A-CF-Za-cf-z]...)(?=\d)")
 _DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}\b|\d{4}-\d\d-|\d\d?:\d\d")
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[-+−\d.,;|'’\seEdD]*")
@@ -87,14 +92,20 @@ class Cells:
         if not text.isascii():
             text = _MINUS.sub(b"-", text)  # leaves such numbers to the kernel, for speed
         self._text = text if self.ends_with_line_feed else text + b"\n"
-        self.values, self.kinds, self.starts, self._first_byte = kernel.scan(
+        self.values, self.kinds, self.starts, self._first_byte, words = kernel.scan(
             self._text, ord(dialect.delimiter), ord(dialect.decimal)
         )
-        self.widths = np.diff(self.starts)
-        for row in np.flatnonzero(self.count(TEXT)).tolist():
-            self._reconsider(row)
+        self.widths = self.starts[1:] - self.starts[:-1]
+        self._worded = (self.kinds == TEXT).nonzero()[0]
+        self._codes = self.values[self._worded].astype(np.int64)
+        if words:
+            self._read_words(words)
+
+    @functools.cached_property
+    def filled(self) -> NDArray[np.bool_]:
+        """Whether each row holds anything."""
         has_content = (self.kinds != EMPTY) & (self.kinds != ABSENT)
-        self.filled = np.logical_or.reduceat(has_content, self.starts[:-1])
+        return np.logical_or.reduceat(has_content, self.starts[:-1])
 
     def __len__(self) -> int:
         return len(self.widths)
@@ -111,6 +122,10 @@ class Cells:
         """Return one cell as text, which is empty beyond the end of the row."""
         cells = self._raw(row)
         return cells[column].decode().replace('""', '"').strip() if column < len(cells) else ""
+
+    def word_codes(self, rows: Indices, column: int) -> Indices:
+        """Return a number for each of these text cells. Words count up as they first appear."""
+        return self._codes[np.searchsorted(self._worded, self.starts[rows] + column)]
 
     def row(self, row: int) -> tuple[FloatArray, Kinds]:
         """Return views of the values and kinds of a row."""
@@ -142,8 +157,28 @@ class Cells:
         line = self._text[self._first_byte[row] : self._first_byte[row + 1]]
         return kernel.split(line, ord(self.dialect.delimiter))
 
-    def _reconsider(self, row: int) -> None:
-        """Look again at a row with text, which may be a comment, a gap or an unusual number."""
+    def _read_words(self, words: list[bytes]) -> None:
+        """Look again at each distinct word, which may be a gap, an unusual number or a comment."""
+        kinds, values = np.full(len(words), TEXT, np.uint8), np.full(len(words), np.nan)
+        comments = []
+        for i, word in enumerate(words):
+            if not _ORDINARY_WORD.fullmatch(word):
+                text = word.decode()
+                if _COMMENT.match(text) or text.startswith(";") or _TRAILING_COMMENT.search(text):
+                    comments.append(i)
+                else:
+                    kinds[i], values[i] = unusual_number(text, self.dialect)
+        self.kinds[self._worded] = kinds[self._codes]
+        self.values[self._worded] = values[self._codes]
+        if comments:
+            marked = np.zeros(len(words), bool)
+            marked[comments] = True
+            rows = np.searchsorted(self.starts, self._worded[marked[self._codes]], "right") - 1
+            for row in dict.fromkeys(rows.tolist()):
+                self._drop_comment(row)
+
+    def _drop_comment(self, row: int) -> None:
+        """Empty the cells of a row from where its comment starts, if it has one."""
         values, kinds = self.row(row)
         line = self.line(row)
         if _COMMENT.match(line) or (line.startswith(";") and self.dialect.delimiter != ";"):

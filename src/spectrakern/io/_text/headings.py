@@ -1,5 +1,6 @@
 """The names and units above a table."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -59,7 +60,11 @@ def units_in_settings(lines: list[str]) -> dict[str, str]:
     """Return the units that settings such as ``XUNITS,1/CM`` state."""
     matches = (re.match(r"\W*([xy])[ _-]?(?:axis[ _])?units?(.*)", line, re.I) for line in lines)
     found = {match[1].lower(): match[2].strip('\t ,;:="') for match in matches if match}
-    return _units.stated(found.get("x", ""), [found.get("y", "")])
+    for x_line, y_line in itertools.pairwise(lines):
+        # PerkinElmer's header has the two units on lines of their own, without labels.
+        if _UNIT.fullmatch(x_line) and _UNIT.fullmatch(y_line) and _units.names_an_axis(x_line):
+            found = {"x": x_line, "y": y_line} | found
+    return _units.stated(found.get("x", ""), [found.get("y", "")]) if found else {}
 
 
 def _lines_above(cells: Cells, row: int) -> list[str]:
@@ -95,7 +100,9 @@ def _as_headings(line: str, table: Table) -> list[str] | None:
     width, needed = table.values.shape[1], table.columns[-1] + 1
     delimiter = table.cells.dialect.delimiter
     line = _COMMENT_MARK.sub("", line)
-    cells = split(line, delimiter)
+    cells = [cell.removeprefix("#") or cell for cell in split(line, delimiter)]
+    if len(cells) > width and sum(map(bool, cells)) == width:  # Renishaw doubles the tabs
+        return [cell for cell in cells if cell]
     labelled = table.kinds[0, 0] == TEXT or is_counter(table.values[:, 0])
     if len(cells) == needed - 1 > 1 and labelled and line.startswith('"'):
         return ["", *cells] + [""] * (width - needed)  # R writes no heading over its row names

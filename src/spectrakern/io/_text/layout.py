@@ -12,11 +12,13 @@ from .._axis import (
     is_counter,
     is_ordered,
     is_regular,
+    is_strictly_ordered,
     merge,
     starts_apart,
     steps_against,
 )
 from .._options import Options, listed
+from .labels import coords_in_headings
 from .roles import Roles, Series, assign
 
 _CHOOSE_LAYOUT = "set layout (--layout) to 'columns' or 'rows'"
@@ -68,7 +70,16 @@ def gather(series: Series, options: Options) -> Trace:
     names = [series.names[i] or f"{series.noun} {series.places[i]}" for i in roles.scans]
     headed = len(names) > 1 or series.names[roles.scans[0]]
     sigma = stacks[1] if roles.errors else None
-    return Trace(x, stacks[0], sigma, tuple(names) if headed else (), _meta(series, roles, options))
+    coords = {name: values[roles.scans] for name, values in series.coords.items()}
+    coords = coords or coords_in_headings(names, series.names[roles.axes[0]] if roles.axes else "")
+    return Trace(
+        x,
+        stacks[0],
+        sigma,
+        tuple(names) if headed else (),
+        describe(series, roles, options),
+        {name: values.reshape(stacks[0].shape[:-1]) for name, values in coords.items()},
+    )
 
 
 def _take(values: FloatArray, chosen: list[int]) -> FloatArray:
@@ -83,27 +94,40 @@ def _on_one_axis(
     if not roles.axes:
         index = np.arange(series.values.shape[1], dtype=float)
         return (index if options.x_file is None else options.x_file, *stacks)
-    x = series.values[roles.axes[0]].copy()
-    if not all(np.array_equal(series.values[i], x, equal_nan=True) for i in set(roles.axes)):
+    x, others = series.values[roles.axes[0]].copy(), set(roles.axes) - {roles.axes[0]}
+    if not all(np.array_equal(series.values[i], x, equal_nan=True) for i in others):
         return merge([series.values[i] for i in roles.axes], *stacks)
-    if len(turns := steps_against(x)):
-        roles.notes.append(f"x turns back at {series.locate(turns[0] + 1)}; all points are kept")
+    return checked_axis(x, stacks, series, roles.notes)
+
+
+def checked_axis(
+    x: FloatArray, stacks: list[FloatArray], series: Series, notes: list[str]
+) -> tuple[FloatArray, ...]:
+    """Return x and the stacks without the points that have no x, and note what is odd about x."""
+    is_strict = len(x) > 1 and is_strictly_ordered(x)
+    if not is_strict and len(turns := steps_against(x)):
+        notes.append(f"x turns back at {series.locate(turns[0] + 1)}; all points are kept")
+    elif not is_strict and len(repeats := np.flatnonzero(x[1:] == x[:-1])):
+        notes.append(
+            f"x repeats at {series.locate(repeats[0] + 1)}, and {len(repeats)} times in all; the "
+            "points are kept in one scan, so if a column tells scans apart, name it with by (--by)"
+        )
     elif starts_apart(x):
-        roles.notes.append(
+        notes.append(
             f"{series.locate(0)} is read as a point, but its x ({x[0]:g}) is far from the others; "
             "if it holds headings or settings, leave it out with lines (--file-lines) or --range"
         )
     known = np.isfinite(x)
     if known.all():
         return (x, *stacks)
-    if len(lost := np.flatnonzero(~known & np.any(np.isfinite(stacks[0]), axis=0))):
-        roles.notes.append(
-            f"left out {listed([series.locate(i) for i in lost.tolist()])}: no value of x"
-        )
-    return (x[known], *(stack[:, known] for stack in stacks))
+    measured = np.isfinite(stacks[0]).reshape(-1, len(x)).any(axis=0)
+    if len(lost := np.flatnonzero(~known & measured)):
+        notes.append(f"left out {listed([series.locate(i) for i in lost.tolist()])}: no value of x")
+    return (x[known], *(stack[..., known] for stack in stacks))
 
 
-def _meta(series: Series, roles: Roles, options: Options) -> dict[str, Any]:
+def describe(series: Series, roles: Roles, options: Options) -> dict[str, Any]:
+    """Return the entries of `meta` that say what was read from where, and in which units."""
     x_heading = series.heading(roles.axes[0]) if roles.axes else ""
     used = {
         "x": sorted(set(roles.axes)),

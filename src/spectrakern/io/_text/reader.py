@@ -1,23 +1,37 @@
 """Read columns or rows of numbers from text."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._base.trace import Trace
 from ..._base.typing import FloatArray
 from .. import _units
-from .._axis import CONVINCING, is_counter, is_ordered, is_regular
+from .._axis import CONVINCING, is_counter, is_ordered, is_regular, is_strictly_ordered
 from .._errors import LineError
 from .._options import INDEX, Options
-from .cells import EMPTY, NUMBER, TEXT, Cells, Indices
+from .cells import EMPTY, NUMBER, TEXT, Cells, Indices, Kinds
 from .damage import refuse_damage
 from .dialect import find_dialect
 from .headings import Headings, find_headings, surrounding_text, units_in_settings
+from .labels import Meaning, column_of, coords_of, meaning, scan_names
 from .layout import fits_in_rows, gather, runs_in_rows
+from .long import read_columns
 from .roles import Series, names_an_error
 from .table import Table, find_table
+
+# Above a map, the cells over the stage's positions are empty. A stage has at most three axes.
+_MOST_BLANK_CORNERS = 3
+
+
+@dataclass(frozen=True)
+class _TopRow:
+    """A row of numbers over a table, which are either the headings of scans, or x."""
+
+    x: FloatArray
+    columns: Indices  # those under the numbers
+    labels: Indices  # the other columns of numbers
 
 
 def read_text(text: bytes, options: Options) -> Trace:
@@ -29,11 +43,12 @@ def read_text(text: bytes, options: Options) -> Trace:
     dialect = find_dialect(text, options.delimiter, options.decimal)
     table = find_table(Cells(text, dialect))
     refuse_damage(table)
-    trace = gather(_series(table, options), options)
+    trace = _scans(table, options)
     if len(trace.x) < 2:
         raise LineError(table.rows[-1] + 1, "the data end after one point: the file is cut short")
     _refuse_lone_axis(table, trace, options)
-    if _resembles_data(_top_row_above(table), table.values[:, table.columns[1:]]):
+    top = _top_row_above(table)
+    if top and len(top.labels) == 1 and _resembles_data(top.x, table.values[:, top.columns]):
         trace.meta["notes"].append(f"line {table.rows[0]} is read as headings: it has no x")
     around = surrounding_text(table)
     meta = {"format": "text", "header": around, **units_in_settings(around), **trace.meta}
@@ -52,9 +67,9 @@ def _refuse_lone_axis(table: Table, trace: Trace, options: Options) -> None:
         )
 
 
-def _resembles_data(row: FloatArray | None, below: FloatArray) -> bool:
+def _resembles_data(row: FloatArray, below: FloatArray) -> bool:
     """Say whether a row above a table holds measurements like its own, rather than labels."""
-    if row is None or np.all(row == np.round(row)):
+    if np.all(row == np.round(row)):
         return False
     below = np.where(np.isfinite(below[:100]), below[:100], np.nan)
     low, high = np.fmin.reduce(below), np.fmax.reduce(below)
@@ -67,38 +82,37 @@ def _only_lines(text: bytes, first: int, last: int) -> bytes:
     return b"\n" * min(first - 1, len(lines)) + b"".join(lines[first - 1 : last])
 
 
-def _series(table: Table, options: Options) -> Series:
-    """Return the table's columns or its rows, whichever way the scans run."""
+def _scans(table: Table, options: Options) -> Trace:
+    """Read the table's columns or its rows, whichever way the scans run."""
     table, top = _without_top_row(table)
     if top is None and _starts_with_column_numbers(table):
         table = table.without_first_row()
     headings = find_headings(table)
-    corner = headings.names[table.columns[0]]
-    if top is not None and options.layout != "columns":
-        down = table.values[:, table.columns[0]]
-        if options.layout or _top_row_is_x(top, down, corner, options):
-            return _rows_under(top, table, corner)
-    elif options.layout == "rows" or (not options.layout and _in_rows(table, headings, options)):
-        return _rows(table)
+    if options.layout != "columns" and not options.by:
+        if top and (options.layout or _top_row_is_x(top, table, headings, options)):
+            return gather(_rows_under(top, table, headings), options)
+        if not top and (options.layout or _in_rows(table, headings, options)):
+            return gather(_rows(table), options)
     if names_an_error(headings.unplaced) and len(table.columns) > 2 and options.y is None:
         raise LineError(
             table.rows[0],
             "the headings mention an error, but do not match the columns one to one: "
             "choose with y (--y) and sigma (--sigma)",
         )
-    return _columns(table, headings)
+    return read_columns(table, headings, _columns(table, headings), options)
 
 
-def _without_top_row(table: Table) -> tuple[Table, FloatArray | None]:
-    """Split off a row of numbers that has no number in its corner: either names, or x."""
+def _without_top_row(table: Table) -> tuple[Table, _TopRow | None]:
+    """Split off a row of numbers that has no number in its corner."""
     columns = table.columns
-    if len(columns) < 2 or len(table.rows) < 2:
-        return table, _top_row_above(table)
-    if np.isnan(table.values[0, columns[0]]) and np.all(table.kinds[0, columns[1:]] == NUMBER):
-        rest = table.without_first_row()
-        top = table.values[0, columns[1:]]
-        if not (
-            any(find_headings(table).names) or _resembles_data(top, rest.values[:, columns[1:]])
+    if len(columns) > 1 and len(table.rows) > 1 and np.isnan(table.values[0, columns[0]]):
+        top, rest = _as_top_row(table.values[0], table.kinds[0], columns), table.without_first_row()
+        if (
+            top
+            and top.labels[-1] < top.columns[0]
+            and len(top.labels) <= _MOST_BLANK_CORNERS
+            and not any(find_headings(table).names)
+            and not _resembles_data(top.x, rest.values[:, top.columns])
         ):
             return rest, top
     return table, _top_row_above(table)
@@ -114,21 +128,43 @@ def _starts_with_column_numbers(table: Table) -> bool:
     return not 0 < steps_from_zero < 3
 
 
-def _top_row_above(table: Table) -> FloatArray | None:
+def _top_row_above(table: Table) -> _TopRow | None:
     if table.rows[0] == 0 or len(table.columns) < 2:
         return None
-    values, kinds = table.cells.block(table.rows[:1] - 1, table.columns[-1] + 1)
-    is_top = kinds[0, table.columns[0]] != NUMBER and np.all(kinds[0, table.columns[1:]] == NUMBER)
-    return values[0, table.columns[1:]] if is_top else None
+    values, kinds = table.cells.row(table.rows[0] - 1)
+    return _as_top_row(values, kinds, table.columns) if len(kinds) > table.columns[-1] else None
 
 
-def _top_row_is_x(top: FloatArray, down: FloatArray, corner: str, options: Options) -> bool:
-    if options.x_file is not None or len(top) < 4 or not is_ordered(top):
+def _as_top_row(values: FloatArray, kinds: Kinds, columns: Indices) -> _TopRow | None:
+    """Take a row that has one run of numbers, with other cells before it and maybe after it."""
+    numbered = (kinds[columns] == NUMBER).nonzero()[0]
+    if not len(numbered) or numbered[0] == 0 or numbered[-1] - numbered[0] >= len(numbered):
+        return None
+    if len(numbered) < min(len(columns) - 1, CONVINCING):
+        return None
+    return _TopRow(values[columns[numbered]], columns[numbered], np.delete(columns, numbered))
+
+
+def _top_row_is_x(top: _TopRow, table: Table, headings: Headings, options: Options) -> bool:
+    if options.x_file is not None or len(top.x) < 4 or not is_ordered(top.x):
         return False
-    could_be_x = len(down) >= CONVINCING and is_ordered(down) and not is_counter(down)
-    if could_be_x and _units.names_an_axis(corner) and "\\" not in corner:
-        return False
-    return runs_in_rows(down, top)
+    corner, down = headings.names[top.labels[0]], table.values[:, top.labels[0]]
+    for place in top.labels.tolist():
+        name, values = headings.names[place], table.values[:, place]
+        # Among several labels, X is a position of the stage.
+        is_axis = meaning(name) is Meaning.SPECTRAL_AXIS or (
+            len(top.labels) == 1 and _units.names_an_axis(name)
+        )
+        long_enough = len(values) >= CONVINCING and not is_counter(values)
+        if is_axis and "\\" not in name and long_enough and is_ordered(values):
+            return False
+        if is_axis and len(top.labels) > 1:  # a long table, with numbers as headings of its scans
+            return False
+    if len(top.x) >= CONVINCING and meaning(corner) in (Meaning.IDENTIFIER, Meaning.CONDITION):
+        return True
+    if len(top.labels) > 1 and not is_strictly_ordered(down):
+        return True
+    return runs_in_rows(down, top.x)
 
 
 def _in_rows(table: Table, headings: Headings, options: Options) -> bool:
@@ -178,17 +214,30 @@ def _rows(table: Table) -> Series:
     )
 
 
-def _rows_under(top: FloatArray, table: Table, corner: str) -> Series:
-    """Return the rows of a table whose x stands above it, and whose first column numbers them."""
-    labels = [f"{label:.15g}" for label in table.values[:, table.columns[0]]]
-    rows = _rows(replace(table, columns=table.columns[1:]))
+def _rows_under(top: _TopRow, table: Table, headings: Headings) -> Series:
+    """Return the rows of a table whose x stands above it, and whose other columns label them."""
+    worded = np.flatnonzero(table.kinds[0] == TEXT)
+    places = np.setdiff1d(np.union1d(top.labels, worded), top.columns).tolist()
+    labels = [column_of(table, headings, place) for place in places]
+    corner = headings.names[top.labels[0]]
+    if len(labels) == 1 and (_units.names_an_axis(corner) or "\\" in corner):
+        # The corner names x, or both directions, as in "delay\wavenumber".
+        down, both, corner = corner.rpartition("\\")
+        labels = [replace(labels[0], heading=down.strip() if both else "")]
+    elif meaning(corner) is not Meaning.UNKNOWN or len(labels) > 1:
+        corner = ""
+    # The first series is x, which gets the labels of the first scan to fill its place.
+    coords = coords_of(labels, np.append(0, np.arange(len(table.rows))))
+    names = [f"{label:.15g}" for label in table.values[:, top.labels[0]]]
+    rows = _rows(replace(table, columns=top.columns))
     return replace(
         rows,
-        values=np.vstack([top, rows.values]),
-        places=list(range(len(labels) + 1)),
-        names=[corner, *labels],
-        units=[""] * (len(labels) + 1),
+        values=np.vstack([top.x, rows.values]),
+        places=list(range(len(names) + 1)),
+        names=[corner, *(names if len(labels) == 1 else scan_names(coords)[1:])],
+        units=[""] * (len(names) + 1),
         check=lambda used: rows.check([i - 1 for i in used]),
+        coords=coords,
     )
 
 

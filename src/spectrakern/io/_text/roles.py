@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,21 @@ class Series:
     units: list[str]
     check: Callable[[list[int]], None] = lambda used: None  # refuses text in these series
     locate: Callable[[int], str] = lambda point: f"point {point}"
+    coords: dict[str, Any] = field(default_factory=dict)  # arrays with one value a series
+
+    def without(self, places: set[int]) -> "Series":
+        """Return the other series."""
+        kept = [i for i, place in enumerate(self.places) if place not in places]
+        if len(kept) == len(self.places):
+            return self
+        return replace(
+            self,
+            values=self.values[kept],
+            places=[self.places[i] for i in kept],
+            names=[self.names[i] for i in kept],
+            units=[self.units[i] for i in kept],
+            check=lambda used: self.check([kept[i] for i in used]),
+        )
 
     def heading(self, i: int) -> str:
         """Return the name and unit of a series."""

@@ -199,7 +199,9 @@ def _data_columns(kinds: Kinds) -> Indices:
     data = (numbers > 0) & (numbers >= texts)
     for column in np.flatnonzero((numbers[1:] > 0) & (texts[:-1] > 0)) + 1:
         labelled = np.all(is_text[kinds[:, column] == NUMBER, column - 1])
-        sparse = numbers[column] < len(kinds) and (column > 1 or texts[0] < len(kinds))
+        # Where every row has a word, that column holds labels and the gaps are missing points.
+        few = column > 1 and 2 * numbers[column] < len(kinds)
+        sparse = numbers[column] < len(kinds) and (few or texts[column - 1] < len(kinds))
         set_apart = (
             column > 3 and data[: column - 2].any() and np.all(kinds[:, column - 2] == EMPTY)
         )
