@@ -9,6 +9,7 @@ from libc.math cimport INFINITY, M_PI, cos, isfinite, isnan, sin
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
+from spectrakern._kernels.buffers cimport doubles
 from spectrakern._kernels.contract cimport Model, aligned, copy_padded, row_stride
 from spectrakern._kernels.differences cimport Guarded, guarded_kernel
 from spectrakern._kernels.problem cimport (
@@ -40,7 +41,8 @@ cdef Builds builds = Builds(
 )
 
 # A call copies these, for their quadrature rules, and sets the rest.
-cdef const double[::1] plain_sfg = sfg_bands.Settings(0, 0, 0, NARROW, 0.0, 0, 0).pack()
+cdef object plain_settings = sfg_bands.Settings(0, 0, 0, NARROW, 0.0, 0, 0).pack()
+cdef const void *plain_sfg = doubles(plain_settings).data
 
 
 cdef void faddeeva(Py_ssize_t n, const double complex *z, double complex *w) noexcept nogil:
@@ -130,7 +132,7 @@ cdef int sfg(
         return INVALID_ARGUMENT
     if pulse != NARROW and not 0 < ir_fwhm < INFINITY:
         return INVALID_ARGUMENT
-    memcpy(&s, &plain_sfg[0], sizeof(Settings))
+    memcpy(&s, plain_sfg, sizeof(Settings))
     s.bands, s.pulse = bands, pulse
     if pulse != NARROW:
         s.ir_variance = ir_fwhm * ir_fwhm * variance_per_fwhm2()
@@ -244,7 +246,7 @@ cdef int least_squares(
     if is_scan(n, x, y, sigma) and set_up(&setup, memory, n_params, lower, upper, params):
         setup.guarded.inner = Model(function, data, n_params, NULL)
         setup.guarded.has_jacobian = has_jacobian
-        scans = Scans(1, n, x, 0, y, 0, sigma, 0, setup.start, 0)
+        scans = Scans(1, n, x, 0, y, 0, sigma, 0, setup.start, 0, NULL, NULL)
         if chi2 == NULL:
             chi2 = &unwanted
         results = Results(params, covariance, setup.flags, chi2, &dof, &iterations, &status)

@@ -6,6 +6,7 @@ supplies by central differences the Jacobian that it lacks.
 
 from libc.string cimport memcpy
 
+from spectrakern._kernels.buffers cimport source, target
 from spectrakern._kernels.contract cimport KERNEL_OK, Model, kernel_function
 from spectrakern._kernels.differences cimport INTERRUPTED, RAISED, Guarded, guarded_kernel
 
@@ -31,11 +32,10 @@ cdef class Callback:
         return <size_t>function, <size_t><void *>self
 
 
-cdef object array_of(Py_ssize_t n, const double *source):
+cdef object array_of(Py_ssize_t n, const double *numbers):
     """A copy, which the function may keep or change."""
     array = np.empty(n)
-    cdef double[::1] view = array
-    memcpy(&view[0], source, n * sizeof(double))
+    memcpy(target(array, n), numbers, n * sizeof(double))
     return array
 
 
@@ -51,20 +51,20 @@ cdef int call_python(
     Callback callback, Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
     double *values, double *jacobian,
 ) noexcept:
-    cdef const double[::1] curve
-    cdef const double[:, ::1] rows
+    cdef const double *slopes
     cdef Py_ssize_t k
     try:
         curve, rows = callback.function(
             array_of(n, x), array_of(callback.n_params, params), jacobian != NULL
         )
+        memcpy(values, source(curve, n), n * sizeof(double))
+        slopes = source(rows, callback.n_params * n)
     except BaseException as error:
         callback.raised[:] = [error]
         return RAISED if isinstance(error, Exception) else INTERRUPTED
-    memcpy(values, &curve[0], n * sizeof(double))
     if jacobian != NULL:
         for k in range(callback.n_params):
-            memcpy(jacobian + k * stride, &rows[k, 0], n * sizeof(double))
+            memcpy(jacobian + k * stride, slopes + k * n, n * sizeof(double))
     return KERNEL_OK
 
 
@@ -74,12 +74,10 @@ cdef class Guard:
     cdef Guarded guarded
     cdef object kept
 
-    def __init__(
-        self, size_t function, size_t data, owner, bint has_jacobian,
-        const double[::1] lower, const double[::1] upper,
-    ):
-        cdef Model inner = Model(<kernel_function>function, <void *>data, lower.shape[0], NULL)
-        self.guarded = Guarded(inner, has_jacobian, &lower[0], &upper[0])
+    def __init__(self, size_t function, size_t data, owner, bint has_jacobian, lower, upper):
+        cdef Py_ssize_t p = len(lower)
+        cdef Model inner = Model(<kernel_function>function, <void *>data, p, NULL)
+        self.guarded = Guarded(inner, has_jacobian, source(lower, p), source(upper, p))
         self.kept = owner, lower, upper
 
     def addresses(self):

@@ -6,7 +6,13 @@ from .._base.typing import FloatArray
 class Kernel:
     raised: list[BaseException]
     def __init__(
-        self, function: int, data: int, n_params: int, owner: object, raised: object = ()
+        self,
+        function: int,
+        data: int,
+        n_params: int,
+        owner: object,
+        raised: object = (),
+        single: int = 0,
     ) -> None: ...
     def scaled(self) -> Kernel: ...
 
@@ -23,7 +29,9 @@ class Plan:
         step_squared: NDArray[np.uint8],
     ) -> None: ...
 
-def compiled_kernel(address: int, settings: FloatArray, n_params: int) -> Kernel: ...
+def compiled_kernel(
+    address: int, settings: FloatArray, n_params: int, single: int = 0
+) -> Kernel: ...
 def evaluate(
     kernel: Kernel,
     x: FloatArray,
@@ -52,4 +60,6 @@ def solve(
     dof: NDArray[np.intc],
     iterations: NDArray[np.intc],
     status: NDArray[np.uint8],
+    lower: FloatArray | None = None,
+    upper: FloatArray | None = None,
 ) -> int: ...

@@ -7,7 +7,7 @@ cdef enum Status:
     MAX_ITERATIONS = 1  # still improving when the iterations ran out
     STALLED = 2         # no step lowers χ², yet the gradient is not zero
     NO_DATA = 3         # fewer points than free parameters
-    NOT_FINITE = 4      # y holds an infinity or a negative count, or the start gives no finite model
+    NOT_FINITE = 4      # y has an infinity or a negative count, or the start no finite model
     NO_SIGNAL = 5       # a constant fits as well within the noise
     ABORTED = 6         # the kernel or the caller ended the fit
 
@@ -59,6 +59,8 @@ cdef struct Scans:
     Py_ssize_t sigma_step
     const double *start
     Py_ssize_t start_step
+    const double *lower  # NULL, or a row a scan that replaces the bounds of the constraints
+    const double *upper
 
 
 cdef struct Results:

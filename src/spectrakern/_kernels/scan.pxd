@@ -2,9 +2,11 @@
 
 from libc.math cimport fmax, frexp, isfinite, ldexp
 
+from spectrakern._kernels.contract cimport copy_padded
 from spectrakern._kernels.linalg cimport dot
-from spectrakern._kernels.poisson cimport poisson_residual
-from spectrakern._kernels.problem cimport CONVERGED, NO_DATA, NOT_FINITE, Status
+from spectrakern._kernels.problem cimport (
+    CONVERGED, NO_DATA, NOT_FINITE, Constraints, Scans, Status,
+)
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vmax, vsum
 from spectrakern._kernels.workspace cimport Workspace, to_variable
 
@@ -60,48 +62,29 @@ cdef inline bint load_counts(Workspace *w, const double *y) noexcept nogil:
     return isfinite(w.data_norm2) and not negative
 
 
-cdef inline Status load_scan(
-    Workspace *w, const double *y, const double *sigma, const double *start,
-) noexcept nogil:
-    """Take one scan and its start. Return CONVERGED if it can be fitted."""
+cdef inline void load_start(Workspace *w, const Scans *scans, Py_ssize_t scan) noexcept nogil:
+    cdef const Constraints *c = w.constraints
+    cdef const double *lower = c.lower if scans.lower == NULL else scans.lower + scan * w.m
+    cdef const double *upper = c.upper if scans.upper == NULL else scans.upper + scan * w.m
+    cdef double value
     cdef Py_ssize_t j
-    w.start = start
+    w.start = scans.start + scan * scans.start_step
+    for j in range(w.m):
+        value = w.start[c.leader[j]]
+        value = lower[j] if value < lower[j] else upper[j] if value > upper[j] else value
+        w.position[j] = to_variable(w, j, value)
+        w.lower[j], w.upper[j] = to_variable(w, j, lower[j]), to_variable(w, j, upper[j])
+        w.scale[j] = w.crossings[j] = 0
+
+
+cdef inline Status load_scan(Workspace *w, const Scans *scans, Py_ssize_t scan) noexcept nogil:
+    """Take one scan and its start. Return CONVERGED if it can be fitted."""
+    cdef const double *y = scans.y + scan * scans.y_step
+    cdef const double *sigma = scans.sigma + scan * scans.sigma_step if scans.sigma else NULL
+    if scan == 0 or scans.x_step:
+        copy_padded(scans.n, scans.x + scan * scans.x_step, w.x)
+    load_start(w, scans, scan)
     w.weighted = w.poisson or sigma != NULL or not load_plain(w, y)
     if w.weighted and not (load_counts(w, y) if w.poisson else load_weighted(w, y, sigma)):
         return NOT_FINITE
-    if w.valid < max(w.m, 1):
-        return NO_DATA
-    for j in range(w.m):
-        w.position[j] = to_variable(w, j, start[w.constraints.leader[j]])
-        w.scale[j] = w.crossings[j] = 0
-    return CONVERGED
-
-
-cdef inline void subtract_mean(Workspace *w, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    """Set the residual of the vectors from `first` to `stop` to that of their best constant."""
-    cdef Py_ssize_t i
-    cdef vec weight, total = splat(0.0), weighted_y = splat(0.0)
-    cdef double inverse_unit = 1 / w.unit
-    for i in range(first, stop):
-        weight = load(w.weights + i * LANES) * inverse_unit
-        total += weight * weight
-        weighted_y += weight * weight * load(w.y + i * LANES)
-    cdef double mean = vsum(weighted_y) / vsum(total)
-    for i in range(first, stop):
-        store(w.residual + i * LANES, (load(w.y + i * LANES) - mean) * load(w.weights + i * LANES))
-
-
-cdef inline double flat_chi2(Workspace *w, int levels) noexcept nogil:
-    """χ² of the best constant in each of `levels` equal parts. It overwrites the residual."""
-    cdef Py_ssize_t i, vectors = w.length // LANES // levels
-    w.rows_current = False
-    if w.poisson:
-        for i in range(w.length):
-            w.residual[i] = w.data_norm2 / w.valid
-        return poisson_residual(w.length, w.y, w.present, w.residual, w.weights)
-    if not w.weighted:
-        for i in range(w.n):
-            w.weights[i] = 1
-    for i in range(levels):
-        subtract_mean(w, i * vectors, (i + 1) * vectors)
-    return dot(w.residual, w.residual, w.length)
+    return NO_DATA if w.valid < max(w.m, 1) else CONVERGED

@@ -4,10 +4,10 @@ The damping is relative to the largest length that each Jacobian column has had,
 on the units of x, y or a parameter. `problem.pxd` has the arguments and the stopping rules.
 """
 
-from libc.math cimport INFINITY, NAN, log, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdlib cimport free
 
-from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, Model, copy_padded
+from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, Model
 from spectrakern._kernels.covariance cimport (
     flag_followers, flag_variables, invert_normal, store_covariance,
 )
@@ -17,7 +17,8 @@ from spectrakern._kernels.problem cimport (
     ABORTED, CONVERGED, HELD, MAX_ITERATIONS, NO_DATA, NO_SIGNAL, NOT_FINITE, STALLED,
     UNDETERMINED, Constraints, Options, Results, Scans, Status, solver_function,
 )
-from spectrakern._kernels.scan cimport flat_chi2, load_scan
+from spectrakern._kernels.scan cimport load_scan
+from spectrakern._kernels.signal cimport has_signal, is_hopeless
 from spectrakern._kernels.steps cimport (
     Step, count_crossings, gradient, place_trial, propose, select_moving,
 )
@@ -141,6 +142,8 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
                 return judge_standstill(w, options)
             continue
         steps[0] += 1
+        if is_hopeless(w, options.levels, steps[0], fall):
+            return NO_SIGNAL
         idle = 4 * fall < step.gain <= 4 * negligible and not step.bounded
         if idle or has_levelled_off(w, options, steps[0], &milestone):
             if judge_standstill(w, options) == CONVERGED:
@@ -154,7 +157,7 @@ cdef Status levenberg_marquardt(Workspace *w, const Options *options, int *steps
 
 cdef Status gauss_newton(Workspace *w, const Options *options, int *steps) noexcept nogil:
     """Take `step_length` of the undamped step, halved until χ² falls."""
-    cdef double negligible, length
+    cdef double negligible, length, before
     cdef Step step
     while not must_stop(w, options):
         negligible = options.tolerance * w.chi2 + rounding_noise(w)
@@ -164,6 +167,7 @@ cdef Status gauss_newton(Workspace *w, const Options *options, int *steps) noexc
         if steps[0] >= options.max_iterations:
             return MAX_ITERATIONS
         length = 1.0 if step.bounded and step.gain <= negligible else options.step_length
+        before = w.chi2
         while try_step(w, step, length, 0.0, False) < 0:
             length *= 0.5
             if must_stop(w, options):
@@ -171,6 +175,9 @@ cdef Status gauss_newton(Workspace *w, const Options *options, int *steps) noexc
             if length * step.gain <= 0.1 * negligible or length < 1e-12:
                 return judge_standstill(w, options)
         steps[0] += 1
+        length = options.step_length  # shortened steps count for that share of a whole one
+        if is_hopeless(w, options.levels, <int>(length * steps[0]), (before - w.chi2) / length):
+            return NO_SIGNAL
     return ABORTED
 
 
@@ -181,16 +188,6 @@ cdef inline Status minimise(Workspace *w, const Options *options, int *steps) no
     if options.step_length > 0:
         return gauss_newton(w, options, steps)
     return levenberg_marquardt(w, options, steps)
-
-
-cdef inline bint has_signal(Workspace *w, int levels) noexcept nogil:
-    """Whether the fit beats a constant by more than m parameters that search noise would."""
-    cdef double chance = w.m + 4 * sqrt(2.0 * w.m) + 2 * log(<double>w.valid)
-    cdef double gain = flat_chi2(w, levels) - w.chi2
-    cdef double variance = w.chi2 / max(w.valid - w.m, 1)
-    if w.poisson:  # the deviance of sparse counts understates their noise
-        variance = max(variance, 1.0)
-    return gain > 1e-24 * w.data_norm2 and gain > chance * variance
 
 
 cdef inline void report_failure(
@@ -235,21 +232,14 @@ cdef int solve(
 ) noexcept nogil:
     cdef Workspace w
     cdef void *memory = allocate(&w, model, constraints, scans.n)
-    cdef const double *sigma = NULL
     cdef Py_ssize_t scan
     cdef Status status
     if memory == NULL:
         return KERNEL_NO_MEMORY
     w.poisson = options.poisson
     for scan in range(scans.count):
-        if scan == 0 or scans.x_step:
-            copy_padded(scans.n, scans.x + scan * scans.x_step, w.x)
-        if scans.sigma != NULL:
-            sigma = scans.sigma + scan * scans.sigma_step
         results.iterations[scan] = 0
-        status = load_scan(
-            &w, scans.y + scan * scans.y_step, sigma, scans.start + scan * scans.start_step
-        )
+        status = load_scan(&w, scans, scan)
         if must_stop(&w, options):
             status = ABORTED
         if status == CONVERGED:
@@ -257,7 +247,7 @@ cdef int solve(
         if status in (NO_DATA, NOT_FINITE, ABORTED):
             report_failure(&w, results, scan)
         else:
-            report_fit(&w, sigma != NULL or w.poisson, results, scan)
+            report_fit(&w, scans.sigma != NULL or w.poisson, results, scan)
             if options.levels and not has_signal(&w, options.levels):
                 status = NO_SIGNAL
         results.status[scan] = status

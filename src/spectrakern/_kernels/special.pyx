@@ -10,6 +10,7 @@ scalar code redoes those points. No result depends on its neighbours.
 
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, cos, exp, fabs, hypot, isinf, isnan, sin
 
+from spectrakern._kernels.buffers cimport Array, doubles, source, target
 from spectrakern._kernels.contract cimport PADDING
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, faddeeva_group, far_pole, pick_less
 from spectrakern._kernels.simd cimport (
@@ -279,18 +280,22 @@ cdef void voigt_array(
         first += BLOCK
 
 
-def faddeeva(const double[::1] z, double[::1] w):
-    """Fill `w`. Both are complex arrays, not empty, seen as pairs of doubles."""
+def faddeeva(z, w):
+    """Fill `w`. Both are complex arrays, seen as pairs of doubles."""
+    cdef Array given = doubles(z)
+    cdef double *out = target(w, given.size)
     with nogil:
-        faddeeva_array(z.shape[0] // 2, &z[0], &w[0])
+        faddeeva_array(given.size // 2, <const double *>given.data, out)
 
 
-def voigt_profile(
-    const double[::1] x, const double[::1] sigma, const double[::1] gamma, double[::1] out,
-):
-    """Fill `out`. All have one length, which is not zero."""
+def voigt_profile(x, sigma, gamma, out):
+    """Fill `out`. All have one length."""
+    cdef Py_ssize_t n = doubles(x).size
+    cdef const double *inputs[3]
+    inputs[0], inputs[1], inputs[2] = source(x, n), source(sigma, n), source(gamma, n)
+    cdef double *profile = target(out, n)
     with nogil:
-        voigt_array(x.shape[0], &x[0], &sigma[0], &gamma[0], &out[0])
+        voigt_array(n, inputs[0], inputs[1], inputs[2], profile)
 
 
 FADDEEVA = <size_t><faddeeva_function>faddeeva_array

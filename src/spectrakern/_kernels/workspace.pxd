@@ -27,6 +27,8 @@ cdef struct Workspace:
     double unit
     double data_norm2
     Py_ssize_t valid
+    double flat_chi2  # of the best constant
+    int patience      # the steps after which a fit that has no signal may be given up
     const double *start
 
     # The last evaluation.
@@ -120,9 +122,6 @@ cdef inline void *allocate(
     lay_out(w, aligned(memory))
     for j in range(w.width):
         w.rows[j] = w.jacobian + constraints.leader[j] * w.stride if j < m else w.residual
-    for j in range(m):
-        w.lower[j] = to_variable(w, j, constraints.lower[j])
-        w.upper[j] = to_variable(w, j, constraints.upper[j])
     return memory
 
 

@@ -36,6 +36,7 @@ class Group:
     shared: NDArray[np.intp]  # per variable: its number among the shared ones, or −1
     parts: int  # 2 if each scan holds its real and imaginary parts side by side, else 1
     poisson: bool = False  # y is counts, and `weights` only says which are present
+    ordered: bool = False  # x runs one way, so that neighbours in y are neighbours in x
 
     @property
     def signal(self) -> FloatArray:
@@ -71,15 +72,13 @@ class Block:
             terms = ((y - values) * weights) ** 2
         return weights, terms.sum(axis=1, where=present)
 
-    def flat_chi2(self) -> float:
-        """Return χ² of the best constant in each part of each scan."""
+    def levels(self) -> FloatArray:
+        """Return the best constant in each part of each scan, shaped like y."""
         shape = len(self.group.y) * self.group.parts, -1
         y, weights = self.group.y.reshape(shape), self.unit * self.group.weights.reshape(shape)
         total = (weights**2).sum(axis=1, keepdims=True)
         mean = (weights**2 * y).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1.0)
-        return float(
-            self.misfit(np.broadcast_to(mean, y.shape).reshape(self.group.y.shape))[1].sum()
-        )
+        return np.broadcast_to(mean, y.shape).reshape(self.group.y.shape)
 
     def evaluate(self, position: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return [J r], weighted, shape (scans, n, m + 1), and each scan's χ²."""

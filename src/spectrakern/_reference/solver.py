@@ -26,6 +26,7 @@ from .problem import (
     Options,
     Outcome,
 )
+from .signal import SignalTest
 
 
 class Step(NamedTuple):
@@ -41,7 +42,10 @@ class Step(NamedTuple):
 class Descent:
     """One minimisation."""
 
-    def __init__(self, system: System, options: Options, cancelled: Callable[[], bool]) -> None:
+    def __init__(
+        self, system: System, options: Options, needs_signal: bool, cancelled: Callable[[], bool]
+    ) -> None:
+        self.signal = SignalTest(system) if needs_signal else None
         self.system, self.options, self.cancelled = system, options, cancelled
         self.steps, self.milestone = 0, math.inf
         self.crossed = np.zeros(system.size, bool)
@@ -49,7 +53,14 @@ class Descent:
     def run(self) -> int:
         if not self.system.move_to(self.system.position, 0.0):
             return NOT_FINITE
-        return self.gauss_newton() if self.options.step_length else self.levenberg_marquardt()
+        status = self.gauss_newton() if self.options.step_length else self.levenberg_marquardt()
+        if status != ABORTED and self.signal and not self.signal.is_signal(self.system.chi2):
+            return NO_SIGNAL
+        return status
+
+    def is_hopeless(self, fall: float) -> bool:
+        share = self.options.step_length or 1.0  # of a whole step
+        return bool(self.signal and self.signal.is_hopeless(int(share * self.steps), fall / share))
 
     def negligible(self) -> float:
         s = self.system
@@ -124,6 +135,8 @@ class Descent:
                     return self.judge_standstill()
                 continue
             fall = before - self.system.chi2
+            if self.is_hopeless(fall):
+                return NO_SIGNAL
             idle = 4 * fall < step.gain <= 4 * negligible and not step.bounded
             if (idle or self.has_levelled_off()) and self.judge_standstill() == CONVERGED:
                 return CONVERGED
@@ -139,20 +152,14 @@ class Descent:
             if self.steps >= self.options.max_iterations:
                 return MAX_ITERATIONS
             length = 1.0 if step.gain <= negligible else self.options.step_length
+            before = self.system.chi2
             while not self.try_step(step, length, 0.0):
                 length /= 2
                 if length * step.gain <= 0.1 * negligible or length < 1e-12:
                     return self.judge_standstill()
+            if self.is_hopeless(before - self.system.chi2):
+                return NO_SIGNAL
         return ABORTED
-
-
-def _has_signal(system: System) -> bool:
-    m, gain = system.size, sum(block.flat_chi2() for block in system.blocks) - system.chi2
-    chance = m + 4 * math.sqrt(2 * m) + 2 * math.log(system.valid)
-    variance = system.chi2 / max(system.valid - m, 1)
-    if all(block.group.poisson for block in system.blocks):
-        variance = max(variance, system.unit**2)
-    return gain > 1e-24 * system.data_norm2 and gain > chance * variance
 
 
 def _failure(group: Group) -> Outcome:
@@ -180,7 +187,7 @@ def solve(
     absolute = absolute or all(group.poisson for group in groups)
     with np.errstate(all="ignore"):
         system = System(groups)
-        descent = Descent(system, options, cancelled)
+        descent = Descent(system, options, needs_signal, cancelled)
         if not math.isfinite(system.data_norm2):
             status = NOT_FINITE
         else:
@@ -189,8 +196,6 @@ def solve(
             outcomes = [_failure(group) for group in groups]
         else:
             outcomes = report(system, absolute)
-            if needs_signal and not _has_signal(system):
-                status = NO_SIGNAL
     for outcome in outcomes:
         outcome.iterations[:], outcome.status[:] = descent.steps, status
     return outcomes

@@ -1,0 +1,73 @@
+"""What the compiled solver does beyond one plain fit: dark scans, and bounds scan by scan."""
+
+import numpy as np
+import pytest
+from models import EXAMPLES
+from numpy.testing import assert_allclose
+
+import spectrakern as sk
+from spectrakern import _kernels
+from spectrakern._kernels import driver
+
+SOLVERS = [sk.LevenbergMarquardt(), sk.GaussNewton(), sk.LevenbergMarquardt(backend="numpy")]
+
+
+@pytest.mark.parametrize("name", ["sfg-Aa", "sfg-Aa-field", "nmr-lorentz", "fabry-perot"])
+def test_scans_without_signal_are_given_up_early(isa, name):
+    example = EXAMPLES[name]
+    dark = example.noisy(40) - example.model.evaluate(example.x, example.truth)
+    dark[:2] = [[0], [3]]
+    fits = example.model.fit_batch(example.x, dark, example.truth)
+    assert (np.asarray(fits.status) == "no band found").mean() > 0.9
+    assert fits.iterations.mean() < 20
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_gives_up_a_dark_scan(solver):
+    model, x, truth = EXAMPLES["sfg-Aa"]
+    fit = model.fit(x, np.random.default_rng(0).normal(0, 0.01, x.size), truth, solver=solver)
+    assert fit.status == "no band found"
+    assert fit.iterations <= 100
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_signal_is_still_found_from_a_start_that_is_far_too_strong(isa, shuffled):
+    example = EXAMPLES["sfg-Aa"]
+    order = np.random.default_rng(0).permutation(256) if shuffled else np.arange(256)
+    y = 1e-8 * example.noisy(10, noise=0.05)
+    assert (
+        example.model.fit_batch(example.x[order], y[:, order], example.truth).success.mean() > 0.7
+    )
+
+
+def solve_constant(y, **bounds):
+    """Fit the baseline of an NMR model that has no line."""
+    kernel = driver.compiled_kernel(_kernels.nmr.KERNEL, np.zeros(2), 2)
+    free, never = np.array([np.inf]), np.zeros(2, np.uint8)
+    plan = driver.Plan(
+        np.array([0]), np.array([0, -1]), np.ones(2), np.zeros(2), -free, free, never, never[:1]
+    )
+    count, values = len(y), np.empty((len(y), 2))
+    out = np.empty((count, 2), np.uint8), np.empty(count), *np.empty((2, count), np.intc)
+    data = np.zeros((1, y.shape[1])), y, None, np.zeros((1, 2))
+    how = _kernels.solver.SOLVER, kernel, plan, 100, 1e-10, 0.0, False, 0, None
+    driver.solve(*how, *data, values, None, *out, np.empty(count, np.uint8), **bounds)
+    return values[:, 0]
+
+
+def test_each_scan_keeps_its_own_bounds(isa):
+    lower, upper = np.array([[-np.inf, 6, -3], [np.inf, 7, -2]])[:, :, None]
+    assert_allclose(solve_constant(np.full((3, 10), 5.0), lower=lower, upper=upper), [5, 6, -2])
+
+
+@pytest.mark.parametrize(
+    "y", [np.ones((2, 8), np.float32), np.ones((2, 8), ">f8"), np.ones((2, 16))[:, ::2]]
+)
+def test_the_driver_refuses_an_array_that_it_would_misread(y):
+    with pytest.raises(ValueError, match=r"dtype|contiguous"):
+        solve_constant(y)
+
+
+def test_the_driver_refuses_an_array_of_the_wrong_size():
+    with pytest.raises(ValueError, match="wrong size"):
+        solve_constant(np.ones((3, 8)), lower=np.zeros((2, 1)))
