@@ -63,6 +63,7 @@ def random_case(kind, seed):
 @pytest.mark.parametrize(
     "kind", ["plain", "crowded", "broad", "inverted", "noisy", "solvent", "baseline", "shim"]
 )
+@pytest.mark.filterwarnings("ignore:.*(both signs|out of phase)")
 def test_random_spectra_are_phased(kind):
     misses = [miss(*random_case(kind, seed)) for seed in range(12)]
     assert np.median(misses) < 1.5
@@ -107,3 +108,35 @@ def test_unresolved_lines_give_a_warning():
 def test_a_short_fid_is_refused():
     with pytest.raises(ValueError, match="at least 32 points"):
         spectrum(simulate(1, spectral_width=10, points=16), phase="auto")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_two_groups_of_opposite_sign_are_not_forced_upright(seed):
+    """As in DEPT-135, where half a turn between the groups would also bring them into phase."""
+    rng = np.random.default_rng(seed)
+    frequency = np.r_[rng.uniform(0.2, 0.22), rng.uniform(-0.36, -0.26, 5)] * WIDTH
+    lines = np.array([frequency, [-1, 1, 1, 1, 1, 1], np.full(6, 1.5)])
+    pair = rng.uniform(-180, 180), rng.uniform(-200, 200)
+    with pytest.warns(UserWarning, match="overall sign is a choice"):
+        assert miss(misphased(lines, pair, noise=0.02, seed=rng), pair, lines) < 2
+
+
+def test_a_measured_dept_agrees_with_its_stored_phases(measured):
+    fid = sk.read(measured / "nmr" / "dept135.fid.dx")
+    with pytest.warns(UserWarning, match="overall sign is a choice"):
+        found = spectrum(fid, phase="auto")
+    assert abs(np.corrcoef(found.y.real, spectrum(fid).y.real)[0, 1]) > 0.99
+
+
+@pytest.mark.filterwarnings("ignore:.*(both signs|ambiguous)")
+def test_a_slope_beyond_the_search_gives_a_warning():
+    lines = multiplets(np.random.default_rng(0), 12)
+    with pytest.warns(UserWarning, match="many lines out of phase"):
+        spectrum(misphased(lines, (0, 2500), noise=0.003, seed=0), phase="auto")
+
+
+@pytest.mark.filterwarnings("ignore:.*both signs")
+def test_two_lines_that_leave_the_slope_open_give_a_warning():
+    lines = np.array([[-750, 750], [1, 1], [2, 2]])
+    with pytest.warns(UserWarning, match="ambiguous"):
+        spectrum(misphased(lines, (0, 300), noise=0.01, seed=0), phase="auto")

@@ -161,3 +161,29 @@ def test_times_may_be_rounded_to_six_digits():
     fid = sk.nmr.simulate(-200, 1, 8, spectral_width=9615.38, points=16384)
     rounded = sk.Trace(np.array([float(f"{t:g}") for t in fid.x]), fid.y, meta=fid.meta)
     np.testing.assert_allclose(sk.nmr.spectrum(rounded).x, sk.nmr.spectrum(fid).x, rtol=1e-5)
+
+
+def test_a_spectrum_for_a_fit_is_real_and_has_white_noise():
+    fid = simulate([], spectral_width=WIDTH, points=4096, noise=1, seed=0)
+    prediction = {"points": 100, "order": 8}
+    fid.meta.update(size=2**16, apodization={"line_broadening": 3}, forward_prediction=prediction)
+    y = spectrum(fid, for_fit=True).y
+    assert (y.dtype, y.size) == (np.float64, 8192)
+    assert abs(np.corrcoef(y[1:], y[:-1])[0, 1]) < 4 / np.sqrt(y.size)
+
+
+def test_a_fit_gets_the_absorption_where_the_magnitude_is_stored():
+    fid = simulate(125, 1, 4, phase=70, spectral_width=WIDTH, points=1024)
+    fid.meta["phase"] = "magnitude"
+    assert fwhm(spectrum(fid, for_fit=True)) == pytest.approx(4, rel=0.02)
+    with pytest.raises(ValueError, match="not to a magnitude spectrum"):
+        spectrum(fid, phase="magnitude", for_fit=True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_forward_prediction_of_a_noisy_fid_does_not_grow(seed):
+    fid = simulate([-200, 90], 1, 0.2, spectral_width=WIDTH, points=256, noise=0.1, seed=seed)
+    fid.meta["forward_prediction"] = {"points": 8000, "order": 64}
+    result = spectrum(fid, size=2**14, line_broadening=2)
+    whole = simulate([-200, 90], 1, 2.2, spectral_width=WIDTH)
+    assert np.corrcoef(result.y.real, spectrum(whole, size=2**14).y.real)[0, 1] > 0.99

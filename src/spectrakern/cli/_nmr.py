@@ -1,6 +1,8 @@
 """``spectrakern nmr``: phased spectra from FIDs, and the lines in them."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +12,8 @@ from .. import nmr
 from .._base.csv import write_table
 from .._base.trace import Trace
 from ..fourier import WINDOWS
+from ..nmr._fid import SPECTRUM_UNITS
+from ..nmr._spectrum import PHASE_NAMES, already_processed, carry_out, planned
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
 from ._input import add_input_arguments, read_inputs
@@ -18,6 +22,7 @@ from ._output import announce
 _APODIZATION = ("line_broadening", "gaussian_broadening", "window")
 _FIT_OPTIONS = ("fit", "lineshape", "count", "max_count", "tolerance", "save")
 _CONSTRAINTS = ("start", "fix", "free", "bound", "tie", "share")
+_LISTED_SCANS = 32
 
 
 def add_parser(subparsers: Any) -> None:
@@ -25,12 +30,13 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "nmr",
         help="turn NMR FIDs into phased spectra and fitted lines",
-        description="Turn NMR FIDs into phased spectra. A FILE is a Bruker or Varian folder or a "
-        "JCAMP-DX FID. It brings its own size, apodization and phases, which options replace.",
+        description="Turn NMR FIDs into phased spectra. A FILE is a Bruker or Varian folder, which "
+        "may hold a series, or a JCAMP-DX or text file. It brings its own size, apodization and "
+        "phases, which options replace. A file that holds a spectrum can be fitted as it is.",
     )
     add_input_arguments(parser, range_help="keep the spectrum between LO and HI (ppm, or --unit)")
     add = parser.add_argument_group("processing").add_argument
-    add("--phase", choices=("stored", "auto"), help="default: stored if there are any, else auto")
+    add("--phase", choices=PHASE_NAMES, help="default: stored if there are any, else auto")
     add("--p0", type=float, metavar="DEGREES", help="set the phase at the left edge")
     add("--p1", type=float, metavar="DEGREES", help="set its change across the spectrum")
     add("--size", type=int, metavar="POINTS", help="zero-fill to this many points")
@@ -38,6 +44,14 @@ def add_parser(subparsers: Any) -> None:
     add("--gaussian-broadening", type=float, metavar="HZ", help="Gaussian apodization")
     add("--window", choices=WINDOWS, metavar="NAME", help=f"one of {', '.join(WINDOWS)}")
     add("--unit", choices=("ppm", "Hz"), help="default: ppm if the FID has a reference")
+    add(
+        "--fid-sign",
+        type=int,
+        choices=(1, -1),
+        help="the sign of the file's imaginary part: 1 as Bruker stores it, -1 as Varian and JEOL "
+        "do. The wrong one mirrors the spectrum",
+    )
+    add("--group-delay", type=float, metavar="POINTS", help="the delay of the digital filter")
     add = parser.add_argument_group(
         "fitting",
         "Any option from here to --share asks for a fit, which --out and --plot then show instead "
@@ -51,21 +65,15 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Process every FID, say how, and report the spectra or the lines fitted to them."""
-    settings = {key: getattr(args, key) for key in ("size", "unit", *_APODIZATION)}
-    settings["phase"] = _phase(args)
     fitting = any(getattr(args, key) not in (None, []) for key in _FIT_OPTIONS + _CONSTRAINTS)
-    fids = read_inputs(args, crop=False)
-    spectra = [_process(_for_fit(fid) if fitting else fid, settings, args.range) for fid in fids]
+    inputs = read_inputs(args, crop=False, fid_sign=args.fid_sign, group_delay=args.group_delay)
+    spectra = [_in_range(spectrum, args.range) for spectrum in _spectra(args, inputs, fitting)]
+    for spectrum in spectra:
+        print(_summary(spectrum))
     if len({spectrum.meta["x_unit"] for spectrum in spectra}) > 1:
-        raise ValueError("only some of the FIDs have a ppm reference: give --unit Hz")
+        raise ValueError("only some of the files have a ppm reference: give --unit Hz")
     if fitting:
-        model = nmr.LineModel(1, args.lineshape or "lorentz")
-        stored = all("phase" in fid.meta for fid in fids)
-        automatic = settings["phase"] == "auto" or (settings["phase"] is None and not stored)
-        if automatic and not any(word.startswith("phase=") for word in args.fix):
-            args.free = [*args.free, "phase"]  # Its uncertainty belongs in the errors.
-        real = [replace(spectrum, y=spectrum.y.real) for spectrum in spectra]
-        return report(args, fit_traces(args, model, real), real)
+        return _fit(args, spectra)
     if args.out:
         write_table(args.out, _columns(spectra))
     if args.plot:
@@ -76,6 +84,23 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _spectra(args: argparse.Namespace, inputs: list[Trace], fitting: bool) -> list[Trace]:
+    """Transform the FIDs among `inputs` together, and pass on those that are spectra already."""
+    settings = {key: getattr(args, key) for key in ("size", *_APODIZATION)}
+    settings["phase"] = _phase(args)
+    plans, finished = {}, {}
+    for index, trace in enumerate(inputs):
+        with _naming(trace):
+            if trace.meta.get("x_unit") not in SPECTRUM_UNITS:
+                plans[index] = planned(trace, unit=args.unit, for_fit=fitting, **settings)
+            elif any(value is not None for value in settings.values()):
+                raise ValueError("this is already a spectrum: leave out the processing options")
+            else:
+                finished[index] = already_processed(trace, args.unit, fitting)
+    finished |= zip(plans, carry_out(list(plans.values()), args.threads), strict=True)
+    return [finished[index] for index in range(len(inputs))]
+
+
 def _phase(args: argparse.Namespace) -> Any:
     if args.p0 is None and args.p1 is None:
         return args.phase
@@ -84,49 +109,76 @@ def _phase(args: argparse.Namespace) -> Any:
     return args.p0 or 0.0, args.p1 or 0.0
 
 
-def _for_fit(fid: Trace) -> Trace:
-    """Store the settings under which the real part has independent noise."""
-    size = 2 * fid.meta.get("used_points", fid.x.size)
-    return replace(fid, meta=fid.meta | {"size": size, "apodization": {}})
-
-
-def _process(fid: Trace, settings: dict[str, Any], limits: list[float] | None) -> Trace:
-    path = fid.meta["path"]
+@contextmanager
+def _naming(trace: Trace) -> Iterator[None]:
+    """Put the file's name in front of an error."""
     try:
-        spectrum = nmr.spectrum(fid, **settings)
-        if limits:
-            spectrum = spectrum.crop(*limits)
+        yield
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    count = spectrum.y.size // spectrum.x.size
+        raise ValueError(f"{trace.meta['path']}: {error}") from None
+
+
+def _in_range(spectrum: Trace, limits: list[float] | None) -> Trace:
+    """Crop the spectrum, and name its scans after its file."""
+    path, count = spectrum.meta["path"], spectrum.y.size // spectrum.x.size
+    with _naming(spectrum):
+        spectrum = spectrum.crop(*limits) if limits else spectrum
     names = [path] if count == 1 else [f"{path}: {row}" for row in range(count)]
-    spectrum = replace(spectrum, names=tuple(names))
-    print(_summary(spectrum))
-    return spectrum
+    return replace(spectrum, names=tuple(names))
+
+
+def _fit(args: argparse.Namespace, spectra: list[Trace]) -> int:
+    model = nmr.LineModel(1, args.lineshape or "lorentz")
+    automatic = any(spectrum.meta.get("automatic_phase") for spectrum in spectra)
+    if automatic and not any(word.startswith("phase=") for word in args.fix):
+        args.free = [*args.free, "phase"]  # Its uncertainty belongs in the errors.
+    return report(args, fit_traces(args, model, spectra), spectra)
 
 
 def _summary(spectrum: Trace) -> str:
-    meta, unit = spectrum.meta, spectrum.meta["x_unit"]
-    settings = [f"size {meta['size']}"]
-    for key, value in meta["apodization"].items():
-        settings.append(
-            f"window {value}" if key == "window" else f"{key.replace('_', ' ')} {value:g} Hz"
-        )
-    lines = [f"{meta['path']}: {', '.join(settings)}"]
-    tops = spectrum.y.real.argmax(axis=-1).ravel()
-    phases = np.broadcast_to(np.reshape(meta["phase"], (-1, 2)), (tops.size, 2))
-    for (p0, p1), top in zip(phases, tops, strict=True):
-        lines.append(
-            f"  p0 {p0:.2f}, p1 {p1:.2f} degrees; tallest line at {spectrum.x[top]:.4f} {unit}"
-        )
+    """Say what was applied, and give the phases and the tallest line of the first scans."""
+    meta = spectrum.meta
+    lines = [f"{meta['path']}: {', '.join(_steps(meta)) if 'size' in meta else 'a spectrum'}"]
+    rows = spectrum.y.reshape(-1, spectrum.x.size)
+    for index, row in enumerate(rows[:_LISTED_SCANS].real):
+        parts = [f"{name} {values.flat[index]}" for name, values in spectrum.coords.items()]
+        if isinstance(phase := meta.get("phase"), str):
+            parts.append(f"{phase} spectrum")
+        elif phase is not None:
+            p0, p1 = np.broadcast_to(np.reshape(phase, (-1, 2)), (len(rows), 2))[index]
+            parts.append(f"p0 {p0:.2f}, p1 {p1:.2f} degrees")
+        top = np.abs(row).argmax()
+        parts.append(f"tallest line at {spectrum.x[top]:.4f} {meta['x_unit']}")
+        lines.append(f"  {'; '.join(parts)}{', inverted' if row[top] < 0 else ''}")
+    if len(rows) > _LISTED_SCANS:
+        lines.append(f"  and {len(rows) - _LISTED_SCANS} more")
     return "\n".join(lines)
+
+
+def _steps(meta: dict[str, Any]) -> Iterator[str]:
+    yield f"size {meta['size']}"
+    for key, value in meta["apodization"].items():
+        yield f"window {value}" if key == "window" else f"{key.replace('_', ' ')} {value:g} Hz"
+    if meta.get("remove_offset"):
+        yield "offset removed"
+    for key, unit in ("group_delay", "points"), ("left_shift", "points"), ("frequency_shift", "Hz"):
+        if meta.get(key):
+            yield f"{key.replace('_', ' ')} {meta[key]:g} {unit}"
+    for key in "backward_prediction", "forward_prediction":
+        if key in meta:
+            yield f"{key.replace('_', ' ')} of {meta[key]['points']} points"
 
 
 def _columns(spectra: list[Trace]) -> dict[str, Any]:
     """Lay several spectra end to end, with a column of names, because their axes may differ."""
     y = np.concatenate([spectrum.y.ravel() for spectrum in spectra])
     x = np.concatenate([np.tile(spectrum.x, len(spectrum.names)) for spectrum in spectra])
-    columns = {spectra[0].meta["x_unit"]: x, "real": y.real, "imaginary": y.imag}
+    columns = {spectra[0].meta["x_unit"]: x, "real": y.real}
+    if all(np.iscomplexobj(spectrum.y) for spectrum in spectra):
+        columns["imaginary"] = y.imag
     if y.size > spectra[0].x.size:
         columns["scan"] = np.concatenate([np.repeat(s.names, s.x.size) for s in spectra])
+    for name in spectra[0].coords:
+        if name not in columns and all(name in spectrum.coords for spectrum in spectra):
+            columns[name] = np.concatenate([np.repeat(s.coords[name], s.x.size) for s in spectra])
     return columns

@@ -8,6 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.checks import finite_array, positive
 from .._base.typing import FloatArray
 
+# How far a point may lie off an even grid, in steps: always, and at the very most.
+JITTER = 0.01
+MOST_JITTER = 0.25
+# Far from zero, this relative rounding (six digits in a text file) is a visible part of a step.
+TEXT_ROUNDING = 1e-5
+
 
 def samples(name: str, value: ArrayLike) -> NDArray[Any]:
     """Return `value` as a finite float64 or complex128 array of shape (..., n), n ≥ 1."""
@@ -25,8 +31,7 @@ def samples(name: str, value: ArrayLike) -> NDArray[Any]:
 def off_grid(axis: FloatArray) -> tuple[int, float] | None:
     """Return the point furthest off an even grid, and by how many steps, if that matters."""
     step = abs(axis[-1] - axis[0]) / (axis.size - 1)
-    # Far from zero, rounding to six digits in a text file is a visible part of a step.
-    allowed = min(0.01 + 1e-5 * max(abs(axis[0]), abs(axis[-1])) / step, 0.25)
+    allowed = min(JITTER + TEXT_ROUNDING * max(abs(axis[0]), abs(axis[-1])) / step, MOST_JITTER)
     distance = np.abs(axis - np.linspace(axis[0], axis[-1], axis.size))
     worst = int(distance.argmax())
     return (worst, distance[worst] / step) if distance[worst] > allowed * step else None

@@ -11,6 +11,9 @@ from .._base.typing import ComplexArray, FloatArray
 from ._sampling import samples
 from ._transform import transform
 
+# A basis that was stored in single precision or with seven digits still counts as orthonormal.
+ORTHONORMAL_WITHIN = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class FourierSeries:
@@ -118,6 +121,6 @@ def expand(signal: ArrayLike, basis: ArrayLike) -> NDArray[Any]:
     if basis.ndim != 2 or basis.shape[1] != signal.shape[-1]:
         raise ValueError(f"basis must have shape (m, {signal.shape[-1]}), not {basis.shape}")
     adjoint = basis.conj().T
-    if not np.allclose(basis @ adjoint, np.eye(len(basis)), rtol=0, atol=1e-6):
+    if not np.allclose(basis @ adjoint, np.eye(len(basis)), rtol=0, atol=ORTHONORMAL_WITHIN):
         raise ValueError("the rows of basis must be orthonormal: numpy.linalg.qr makes such a set")
     return signal @ adjoint

@@ -30,11 +30,16 @@ def _gaussian(u: FloatArray, *, width: float = 0.4, center: float = 0.0) -> Floa
     return np.exp(-0.5 * ((u - number("center", center)) / positive("width", width)) ** 2)
 
 
-def _sine_bell(u: FloatArray, *, shift: float = 0.0, power: float = 1.0) -> FloatArray:
+def _sine_bell(
+    u: FloatArray, *, shift: float = 0.0, power: float = 1.0, end: float = 180.0
+) -> FloatArray:
     if not 0 <= number("shift", shift) < 180:
         raise ValueError(f"shift must be at least 0 and under 180 degrees, not {shift}")
-    # Counted from the end, so that rounding cannot make the sine negative there.
-    return np.sin(np.radians(180 - shift) * (1 - u)) ** positive("power", power)
+    if number("end", end) <= shift:
+        raise ValueError(f"end must be above the shift of {shift} degrees, not {end}")
+    # Counted back from 180°, so that rounding cannot make the sine negative there.
+    left = np.maximum(180 - end + (end - shift) * (1 - u), 0)
+    return np.sin(np.radians(left)) ** positive("power", power)
 
 
 _SHAPES: dict[str, Shape] = {
@@ -71,8 +76,8 @@ def window(name: str, position: ArrayLike, **parameters: float) -> FloatArray:
 
         - ``"exponential"`` is exp(−decay·u), with ``decay=3``.
         - ``"gaussian"`` is exp(−(u − center)²/(2·width²)), with ``width=0.4, center=0``.
-        - ``"sine-bell"`` is sin(shift + (180° − shift)·u)^power, with ``shift=0`` (degrees) and
-          ``power=1``.
+        - ``"sine-bell"`` is sin(shift + (end − shift)·u)^power, with ``shift=0`` and ``end=180``
+          (degrees) and ``power=1``. It is zero beyond 180°.
 
     Returns
     -------

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from .._base.checks import choice, integer, suggestion
+from .._base.checks import choice, integer, number, suggestion
 from .._base.typing import FloatArray
 from ._text.dialect import DELIMITERS
 
@@ -32,11 +32,17 @@ class Options:
     sheet: Key | None = None
     block: str | None = None
     by: tuple[Key, ...] | None = None
+    fid_sign: int | None = None
+    group_delay: float | None = None
 
     def __post_init__(self) -> None:
         choice("layout", self.layout, (None, "columns", "rows"))
         choice("decimal", self.decimal, (None, ".", ","))
         choice("delimiter", self.delimiter, (None, *DELIMITERS.values()))
+        if self.fid_sign not in (None, 1, -1) or isinstance(self.fid_sign, bool):
+            raise ValueError(f"fid_sign must be 1 or -1, not {self.fid_sign!r}")
+        if self.group_delay is not None and number("group_delay", self.group_delay) < 0:
+            raise ValueError(f"group_delay must not be negative, but is {self.group_delay}")
         for name in ("x", "sheet"):
             if getattr(self, name) is not None:
                 _check_key(name, getattr(self, name))

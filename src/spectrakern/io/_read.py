@@ -13,6 +13,7 @@ from .._base.trace import Trace, joined_coords
 from .._base.typing import FloatArray, PathLike
 from ._axis import same_axis
 from ._errors import LineError
+from ._formats.nmr import check_stacked_fids
 from ._options import INDEX, Key, Keys, Options, as_keys, as_line_range
 from ._paths import expand
 from ._readers import read_file
@@ -36,6 +37,8 @@ def read(
     sheet: Key | None = None,
     block: str | None = None,
     by: Keys | None = None,
+    fid_sign: int | None = None,
+    group_delay: float | None = None,
 ) -> Trace:
     """Read the scans in a file, which is recognised by its content.
 
@@ -77,6 +80,11 @@ def read(
     by : int, str or a list of them, optional
         The columns that label the scans of a long table, such as ``"Frame"``. By default they are
         found by their headings and values, and ``[]`` keeps all rows in one scan.
+    fid_sign : {1, -1}, optional
+        s, where an NMR file stores a line above the carrier as exp(s·2πiνt): 1 for Bruker, and −1
+        for Varian and JEOL. The wrong sign mirrors the spectrum.
+    group_delay : float, optional
+        The delay of an FID's digital filter, in points, in place of what the file states.
 
     Returns
     -------
@@ -102,6 +110,8 @@ def read(
         sheet=sheet,
         block=block,
         by=as_keys("by", by),
+        fid_sign=fid_sign,
+        group_delay=group_delay,
     )
     if x_file is not None:
         options = replace(options, x_file=_read_axis(x_file, options))
@@ -157,9 +167,7 @@ def _stacked(traces: list[Trace]) -> Trace:
         for key, value in first.meta.items()
         if all(_is_same(trace.meta.get(key), value) for trace in traces) and key != "notes"
     }
-    for key in ("spectrometer_frequency", "carrier", "group_delay"):
-        if key in first.meta and key not in meta:
-            raise ValueError(f"the FIDs differ in their {key}: read them one at a time")
+    check_stacked_fids(traces, meta)
     return Trace(
         first.x,
         np.concatenate([trace.y.reshape(-1, first.x.size) for trace in traces]),

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._base.trace import Trace
-from ._formats import containers, foreign, jcamp, nmr, opus, workbook
+from ._formats import containers, foreign, jcamp, nmr, nmr_jcamp, opus, workbook
 from ._options import Options
 from ._source import Source
 from ._text.reader import read_text
@@ -27,7 +27,8 @@ class Reader:
     options: tuple[str, ...] = ()  # the fields of Options that apply; giving another is an error
 
 
-_ARRAYS = ("x", "y", "sigma", "layout", "x_file", "decimal")  # decimal is for x_file
+_FIDS = ("fid_sign", "group_delay")
+_ARRAYS = ("x", "y", "sigma", "layout", "x_file", "decimal", *_FIDS)  # decimal is for x_file
 _TABLES = (*_ARRAYS, "lines", "by")
 
 
@@ -40,9 +41,7 @@ def _is_nmr_folder(source: Source) -> bool:
 
 
 def _read_jcamp(source: Source, options: Options) -> Trace:
-    trace = jcamp.read_blocks(source.text, options)
-    is_fid = "FID" in trace.meta["jcamp"].get("DATATYPE", "").upper()
-    return nmr.from_jcamp(trace) if is_fid else trace
+    return nmr_jcamp.from_jcamp(jcamp.read_blocks(source.text, options), options)
 
 
 def _read_text(source: Source, options: Options) -> Trace:
@@ -56,7 +55,8 @@ BINARY_READERS = (
         "NMR",
         "an NMR folder",
         _is_nmr_folder,
-        lambda source, options: nmr.read_nmr_folder(source.path),
+        lambda source, options: nmr.read_nmr_folder(source.path, options),
+        _FIDS,
     ),
     Reader(
         "OPUS",
@@ -78,7 +78,7 @@ TEXT_READERS = (
         "a JCAMP-DX file",
         lambda source: jcamp.is_jcamp(source.text),
         _read_jcamp,
-        ("y", "encoding"),
+        ("y", "encoding", *_FIDS),
     ),
     Reader("text", "text", lambda source: True, _read_text, (*_TABLES, "delimiter", "encoding")),
 )
@@ -89,7 +89,7 @@ def read_file(path: Path, options: Options) -> Trace:
     with opened(path, options.encoding) as source:
         reader = _reader_of(source)
         options.refuse_all_but(reader.options, reader.noun)
-        trace = reader.read(source, options)
+        trace = nmr.with_fid_options(reader.read(source, options), options)
     return replace(trace, meta={"format": reader.format, **trace.meta})
 
 

@@ -12,6 +12,9 @@ from .._base.typing import FloatArray
 
 Window: TypeAlias = str | tuple[str, Mapping[str, float]] | ArrayLike
 
+# Beyond this weight, the squares that phasing and fitting form would soon overflow.
+LARGEST_WEIGHT = 1e100
+
 
 def decay(t: FloatArray, lorentz_fwhm: Any, gauss_fwhm: Any) -> FloatArray:
     """Return the envelope whose transform is a Voigt line with these full widths, in Hz."""
@@ -29,7 +32,7 @@ def weights(
         raise ValueError(f"gaussian_broadening must not be negative, but is {gaussian_broadening}")
     with np.errstate(over="ignore"):
         envelope = decay(t, number("line_broadening", line_broadening), gaussian_broadening)
-    if envelope.max() > 1e100:
+    if envelope.max() > LARGEST_WEIGHT:
         raise ValueError(
             f"a line_broadening of {line_broadening:g} Hz makes the FID grow without bound: "
             "bring it nearer to zero, or add gaussian_broadening"

@@ -22,7 +22,17 @@ EDGE = 0.06
 TERMS = 10
 # What the regression misses is smooth, so it amounts to few independent points.
 INDEPENDENT_POINTS = 15
+# The weights settle in this many rounds of the regression.
 ROUNDS = 4
+# The Gaussian window exp(−(this·u)²) ends at 4e-5, so it leaves no truncation ripples.
+WINDOW_DECAY = 3.2
+# The flattest points, up to this quantile, are taken for baseline in the first round.
+BASELINE_QUANTILE = 0.25
+# A point loses its weight within this many points of a slope or residual of this many σ.
+LINE_POINTS = 7
+LINE_THRESHOLD = 3.0
+# The least σ, in units of the tallest line, which keeps the weights finite without noise.
+LEAST_SCALE = 1e-12
 
 
 def flatten_baseline(
@@ -35,7 +45,7 @@ def flatten_baseline(
     smooth = np.cos(np.pi * np.outer(np.arange(TERMS), position))
     ramp = np.array([np.ones_like(position), position])
     steepness = np.abs(np.gradient(spectrum))
-    residual, scale = np.zeros_like(position), float(np.quantile(steepness, 0.25))
+    residual, scale = np.zeros_like(position), float(np.quantile(steepness, BASELINE_QUANTILE))
     refined, precision = phases, np.linalg.inv(covariance)
     design = np.concatenate([ramp, smooth, smooth])
     weighted = np.empty_like(design)
@@ -61,7 +71,7 @@ def blurred_spectrum(fid: NDArray[Any], delay: float) -> tuple[FloatArray, Compl
     from scipy import fft
 
     position = np.arange(fid.size) / fid.size
-    signal = np.conj(fid) * np.exp(-np.square(3.2 * (position - delay / fid.size)))
+    signal = np.conj(fid) * np.exp(-np.square(WINDOW_DECAY * (position - delay / fid.size)))
     signal[1::2] *= -1
     spectrum = fft.fft(signal) * np.exp(2j * np.pi * delay * position)
     inside = np.abs(position - 0.5) < 0.5 - EDGE
@@ -72,5 +82,6 @@ def _between_lines(steepness: FloatArray, residual: FloatArray, scale: float) ->
     """Return weights that fall to zero on and beside whatever is steep or is not fitted."""
     from scipy.ndimage import maximum_filter1d
 
-    size = maximum_filter1d(steepness**2 + residual**2, 7) / (3 * max(scale, 1e-12)) ** 2
+    limit = LINE_THRESHOLD * max(scale, LEAST_SCALE)
+    size = maximum_filter1d(steepness**2 + residual**2, LINE_POINTS) / limit**2
     return 1 / np.square(1 + size)

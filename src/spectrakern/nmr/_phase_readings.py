@@ -8,6 +8,7 @@ reading, with an error that grows with the noise and with the feature's lopsided
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from .._base.typing import ComplexArray, FloatArray
 
+# A shorter window blurs the whole spectrum into a handful of features.
 SHORTEST_WINDOW = 32
 # A maximum counts if it stands this many standard deviations of the noise above twice the value
 # this many points away, on one side at least.
@@ -26,6 +28,8 @@ ERROR_PER_SKEW = 2.0
 ERROR_PER_NOISE = 2.5
 # Readings with a larger error, in radians, say nothing.
 MOST_ERROR = 0.6
+# The least noise, relative to the tallest line, so that rounding in a simulation makes no features.
+LEAST_NOISE = 1e-6
 
 
 class Readings(NamedTuple):
@@ -55,12 +59,19 @@ def read_phases(fid: NDArray[Any], delay: float) -> Readings:
         modulus, gain = np.abs(blurred), math.sqrt(np.square(window).sum())
         if noise is None:
             noise = _noise(modulus) / gain
-        found.append(_read_maxima(blurred, modulus, noise * gain))
+        found.append(_maxima(blurred, modulus, noise * gain))
         length //= 2
-    position, angle, error = map(np.concatenate, zip(*found, strict=True))
-    return Readings(position, angle + 2 * np.pi * (delay - first) * position, error)
+    points, top, size, relative_noise = map(np.concatenate, zip(*found, strict=True))
+    with np.errstate(all="ignore"):
+        shift, angle, skew = _summit(points.T)
+        position = (top + shift) / size
+        angle += 2 * np.pi * (delay - first) * position
+    error = np.hypot(ERROR_PER_SKEW * skew, ERROR_PER_NOISE * relative_noise)
+    readings = Readings(position, angle, np.hypot(error, LEAST_ERROR))
+    return readings.select((np.abs(shift) < 1) & (error < MOST_ERROR))
 
 
+@lru_cache(maxsize=32)  # The FIDs of a stack use the same lengths.
 def _window(length: int) -> FloatArray:
     """u²·(1 − u)⁶, whose end is so smooth that its transform has no side lobes."""
     u = np.arange(length) / length
@@ -71,21 +82,19 @@ def _window(length: int) -> FloatArray:
 def _noise(modulus: FloatArray) -> float:
     """Return σ of one channel from the lower quartile of Rayleigh's distribution."""
     quartile = np.partition(modulus, modulus.size // 4)[modulus.size // 4]
-    return max(quartile / math.sqrt(2 * math.log(4 / 3)), 1e-6 * modulus.max())
+    return max(quartile / math.sqrt(2 * math.log(4 / 3)), LEAST_NOISE * modulus.max())
 
 
-def _read_maxima(blurred: ComplexArray, modulus: FloatArray, noise: float) -> Readings:
+def _maxima(blurred: ComplexArray, modulus: FloatArray, noise: float) -> tuple[NDArray[Any], ...]:
+    """Return each maximum's five points, its index, the spectrum's size and noise over height."""
     middle = modulus[2:-2]
     rises, falls = middle > modulus[1:-3], middle >= modulus[3:-1]
     top = 2 + np.flatnonzero(rises & falls & (middle > THRESHOLD * noise))
     # A ripple of noise on the tail of a strong line is no feature.
     beside = modulus.take(top + np.array([[-REACH], [REACH]]), mode="wrap").min(axis=0)
     top = top[modulus[top] > 2 * beside + THRESHOLD * noise]
-    with np.errstate(all="ignore"):
-        shift, angle, skew = _summit(blurred[top + np.arange(-2, 3)[:, np.newaxis]])
-    error = np.hypot(ERROR_PER_SKEW * skew, ERROR_PER_NOISE * noise / modulus[top])
-    readings = Readings((top + shift) / blurred.size, angle, np.hypot(error, LEAST_ERROR))
-    return readings.select((np.abs(shift) < 1) & (error < MOST_ERROR))
+    points = blurred[top[:, np.newaxis] + np.arange(-2, 3)]
+    return points, top, np.full(top.size, blurred.size), noise / modulus[top]
 
 
 def _summit(points: ComplexArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -1,31 +1,29 @@
-"""Turn FIDs into phased spectra.
+"""Turn FIDs into phased spectra."""
 
-With N points, k counted from the high-frequency edge, weights w and group delay g:
-
-    S_k = exp(i·[p0 + (p1 + 2πg)·k/N]) · Σ_m conj(G_m)·w_m·(−1)^m·exp(−2πikm/N)
-
-The conjugate puts high frequencies first, and (−1)^m brings the carrier to the centre with no copy.
-"""
-
-import re
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._base.checks import choice, finite_array, integer, number, positive
 from .._base.threads import default_threads
 from .._base.trace import Trace
-from .._base.typing import ComplexArray, FloatArray
-from ..fourier._sampling import even_step, samples
+from .._base.typing import FloatArray
 from ._apodization import Window, weights
-from ._autophase import find_phases
+from ._fid import SPECTRUM_UNITS, Signal, checked_fid, prepared, with_joined_channels
+from ._phase_series import automatic_phases
+from ._transform import transform
 
-# Rows are transformed a few at a time, so that each pass over them finds them in the cache.
-POINTS_PER_CHUNK = 2**17
+# The ways to do without phases, and the power of the modulus that each gives.
+MODULUS_POWERS = {"magnitude": 1, "power": 2}
+PHASE_NAMES = ("stored", "auto", *MODULUS_POWERS)
+# The trapezoid rule halves the first point. A whole one would lift the baseline.
+FIRST_POINT = 0.5
+# A stored size is taken for damage if it exceeds both this many points and this many times the FID.
+LARGEST_USUAL_SIZE = 2**22
+MOST_ZERO_FILLING = 64
 
 
 def spectrum(
@@ -38,11 +36,13 @@ def spectrum(
     window: Window | None = None,
     unit: str | None = None,
     threads: int | None = None,
+    for_fit: bool = False,
 ) -> Trace:
     """Apodize, zero-fill, transform and phase an FID, or a stack of them.
 
     What is left out comes from ``fid.meta``. The stored apodization applies only if none of
-    `line_broadening`, `gaussian_broadening` and `window` is given.
+    `line_broadening`, `gaussian_broadening` and `window` is given. A stored shift, linear
+    prediction or offset correction is applied first.
 
     Parameters
     ----------
@@ -50,9 +50,11 @@ def spectrum(
         From `spectrakern.read` or `simulate`, or your own: ``x`` is the time in seconds and ``y``
         has shape (..., n), complex for quadrature detection or real for a single channel. Two
         real scans named like "real" and "imaginary", as from a text file, are one complex FID.
-    phase : "stored", "auto" or array_like, optional
+    phase : "stored", "auto", "magnitude", "power" or array_like, optional
         A pair (p0, p1) in degrees, or one pair for each FID, turns point k of N by p0 + p1·k/N,
-        as Bruker's PHC0 and PHC1 do. The default is "stored" if phases are stored, else "auto".
+        as Bruker's PHC0 and PHC1 do. The default is "stored" if phases are stored, else "auto",
+        which keeps the signs within a series. "magnitude" and "power" give the modulus and
+        its square.
     size : int, optional
         N, to which the FID is filled with zeros or cut. If none is stored, it is the first power
         of two that is at least 2n.
@@ -66,73 +68,129 @@ def spectrum(
         there is no reference.
     threads : int, optional
         For a stack. The default is one for each CPU. The result does not depend on it.
+    for_fit : bool, optional
+        Return the real part alone, with independent noise in its points, as `LineModel` needs it.
+        The stored apodization, forward prediction and magnitude mode are then set aside, and the
+        default size is 2n.
 
     Returns
     -------
     Trace
         ``x`` falls. ``y`` is complex, of shape (..., N), and its real part is the absorption
-        spectrum. ``meta["phase"]`` holds the phases that were applied.
+        spectrum. ``meta["phase"]`` holds the phases that were applied, and
+        ``meta["automatic_phase"]`` says whether they were found automatically. ``coords`` are those
+        of `fid`.
+
+    Warns
+    -----
+    UserWarning
+        If automatic phases cannot be trusted, or the overall sign is only a choice.
     """
-    fid, dwell = _checked(fid)
-    signal = fid.y
-    threads = default_threads() if threads is None else integer("threads", threads)
-    if size is None:
-        size = fid.meta.get("size", 1 << (2 * signal.shape[-1] - 1).bit_length())
-    size = integer("size", size, minimum=2)
-    x, unit = _axis(fid.meta, unit, size, dwell)
-    delay = number("meta['group_delay']", fid.meta.get("group_delay", 0.0))
-    given = {
-        "line_broadening": line_broadening,
-        "gaussian_broadening": gaussian_broadening,
-        "window": window,
-    }
-    apodization: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    apodization = apodization or fid.meta.get("apodization", {})
-    used = min(signal.shape[-1], size, fid.meta.get("used_points", size))
-    if not 0 <= delay < used:
-        raise ValueError(f"the group delay of {delay:g} must lie within the {used} points in use")
-    if delay and abs(fid.x[0]) > dwell / 2:
-        raise ValueError(
-            f"fid.x starts at {fid.x[0]:g} s, but the group delay counts from 0: "
-            "crop only the end of this FID"
-        )
-    envelope = weights(dwell * (np.arange(used, dtype=np.float64) - delay), **apodization)
-    phases = _phases(phase, fid.meta, signal, delay)
-    meta = fid.meta | {
-        "x_unit": unit,
-        "size": size,
-        "apodization": apodization,
-        "phase": tuple(phases.tolist()) if phases.ndim == 1 else phases,
-    }
-    y = _transform(signal[..., :used], envelope, size, phases + np.array([0, 360 * delay]), threads)
-    return Trace(x, y, names=fid.names, meta=meta)
-
-
-def _checked(fid: Trace) -> tuple[Trace, float]:
-    """Return the FID with its channels joined, and the time between its samples."""
-    if not isinstance(fid, Trace):
-        raise TypeError(
-            f"fid must be a Trace, not {type(fid).__name__}: "
-            "use spectrakern.read(path), or spectrakern.Trace(seconds, samples)"
-        )
-    unit = fid.meta.get("x_unit", "s")
-    if unit in ("Hz", "ppm"):
-        raise ValueError(f"fid is already a spectrum: its x is in {unit}, not in seconds")
-    if unit != "s":
-        raise ValueError(f"fid must be a signal against time in seconds, but its x is in {unit}")
-    signal = samples("fid.y", fid.y)
-    dwell = even_step("fid.x", fid.x, signal.shape[-1])
-    if signal.dtype.kind == "f" and signal.shape[:-1] == (2,) and _are_channels(fid.names):
-        return replace(fid, y=signal[0] + 1j * signal[1], names=()), dwell
-    return replace(fid, y=signal), dwell
-
-
-def _are_channels(names: tuple[str, ...]) -> bool:
-    words = "re|real", "im|imag|imaginary"
-    return len(names) == 2 and all(
-        re.search(f"(?<![a-z])({word})(?![a-z])", name.lower())
-        for word, name in zip(words, names, strict=True)
+    plan = planned(
+        fid,
+        phase=phase,
+        size=size,
+        unit=unit,
+        for_fit=for_fit,
+        line_broadening=line_broadening,
+        gaussian_broadening=gaussian_broadening,
+        window=window,
     )
+    return carry_out([plan], threads)[0]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An FID with every setting decided. Only automatic phases remain to be found."""
+
+    fid: Trace
+    signal: Signal
+    x: FloatArray
+    envelope: FloatArray
+    phase: FloatArray | str  # (p0, p1) in degrees, "auto" or a key of MODULUS_POWERS
+    for_fit: bool
+
+    @property
+    def automatic(self) -> bool:
+        return isinstance(self.phase, str) and self.phase == "auto"
+
+
+def planned(
+    fid: Trace, *, phase: Any, size: int | None, unit: str | None, for_fit: bool, **given: Any
+) -> Plan:
+    """Check the arguments of `spectrum`, and fill in from ``fid.meta`` those that are None."""
+    fid = checked_fid(fid)
+    if for_fit:
+        fid = replace(fid, meta=_settings_for_fit(fid))
+    size = integer("size", _stored_size(fid) if size is None else size, minimum=2)
+    signal = prepared(fid, size)
+    x, unit = _axis(fid.meta, unit, size, signal.dwell)
+    apodization = {key: value for key, value in given.items() if value is not None}
+    apodization = apodization or fid.meta.get("apodization", {})
+    envelope = weights(signal.dwell * (np.arange(signal.used) - signal.delay), **apodization)
+    envelope[0] *= number("meta['first_point']", fid.meta.get("first_point", FIRST_POINT))
+    meta = fid.meta | {"x_unit": unit, "size": size, "apodization": apodization}
+    phase = _phase(phase, fid)
+    if for_fit and isinstance(phase, str) and phase in MODULUS_POWERS:
+        raise ValueError(f"lines are fitted to the absorption, not to a {phase} spectrum")
+    return Plan(replace(fid, meta=meta), signal, x, envelope, phase, for_fit)
+
+
+def carry_out(plans: Sequence[Plan], threads: int | None = None) -> list[Trace]:
+    """Carry out the plans. Their FIDs are phased together, so that a series may span several."""
+    threads = default_threads() if threads is None else integer("threads", threads)
+    found = iter(automatic_phases([(p.fid, p.signal) for p in plans if p.automatic]))
+    return [_transformed(p, next(found) if p.automatic else p.phase, threads) for p in plans]
+
+
+def already_processed(trace: Trace, unit: str | None, for_fit: bool) -> Trace:
+    """Return a spectrum that other software made, in `unit` and in the form `spectrum` gives."""
+    trace = with_joined_channels(trace)
+    choice("unit", unit, (None, *SPECTRUM_UNITS))
+    if unit not in (None, trace.meta["x_unit"]):
+        if "spectrometer_frequency" not in trace.meta or unit == "ppm":
+            raise ValueError(f"the file gives no reference by which to convert x to {unit}")
+        x = trace.x * trace.meta["spectrometer_frequency"]
+        trace = replace(trace, x=x, meta=trace.meta | {"x_unit": unit})
+    return replace(trace, y=trace.y.real) if for_fit else trace
+
+
+def _transformed(plan: Plan, phase: FloatArray | str, threads: int) -> Trace:
+    y, _, delay, used = plan.signal
+    pairs = np.zeros(2) if isinstance(phase, str) else phase
+    turn = pairs + np.array([0, 360 * delay])
+    y = transform(y[..., :used], plan.envelope, plan.x.size, turn, threads)
+    applied: Any = tuple(pairs.tolist()) if pairs.ndim == 1 else pairs
+    if isinstance(phase, str):
+        y[...], applied = np.abs(y) ** MODULUS_POWERS[phase], phase
+    meta = plan.fid.meta | {"phase": applied, "automatic_phase": plan.automatic}
+    y = np.ascontiguousarray(y.real) if plan.for_fit else y
+    return Trace(plan.x, y, names=plan.fid.names, meta=meta, coords=plan.fid.coords)
+
+
+def _settings_for_fit(fid: Trace) -> dict[str, Any]:
+    """Return the settings under which the real part holds the whole signal and white noise."""
+    meta = fid.meta | {"size": 2 * _points_in_use(fid), "apodization": {}}
+    meta.pop("forward_prediction", None)
+    if isinstance(meta.get("phase"), str):  # A modulus is no sum of absorption lines.
+        del meta["phase"]
+    return meta
+
+
+def _points_in_use(fid: Trace) -> int:
+    points = fid.y.shape[-1] - fid.meta.get("left_shift", 0)
+    return min(points, fid.meta.get("used_points", points))
+
+
+def _stored_size(fid: Trace) -> int:
+    points = fid.y.shape[-1]
+    size = integer("size", fid.meta.get("size", 1 << (2 * points - 1).bit_length()), minimum=2)
+    if size > max(LARGEST_USUAL_SIZE, MOST_ZERO_FILLING * points):
+        raise ValueError(
+            f"the stored size of {size} is far more than an FID of {points} points can fill: "
+            "set size (--size)"
+        )
+    return size
 
 
 def _axis(
@@ -152,60 +210,21 @@ def _axis(
     return (hertz, "Hz") if unit == "Hz" else (hertz / megahertz, "ppm")
 
 
-def _phases(phase: Any, meta: Mapping[str, Any], signal: NDArray[Any], delay: float) -> FloatArray:
-    """Return (p0, p1) in degrees, of shape (2,) or, with one pair for each FID, (..., 2)."""
+def _phase(phase: Any, fid: Trace) -> FloatArray | str:
+    """Return a name other than "stored", or degrees of shape (2,) or (..., 2)."""
     if phase is None:
-        phase = "stored" if "phase" in meta else "auto"
-    if isinstance(phase, str):
-        choice("phase", phase, ("stored", "auto"))
-        if phase == "auto":
-            return find_phases(signal, delay)
-        if "phase" not in meta:
+        phase = "stored" if "phase" in fid.meta else "auto"
+    if isinstance(phase, str) and phase == "stored":
+        if "phase" not in fid.meta:
             raise ValueError("no phases are stored with this FID: use phase='auto' or (p0, p1)")
-        phase = meta["phase"]
+        phase = fid.meta["phase"]
+    if isinstance(phase, str):
+        choice("phase", phase, PHASE_NAMES)
+        return phase
     pairs = finite_array("phase", phase)
-    if pairs.shape not in ((2,), (*signal.shape[:-1], 2)):
+    if pairs.shape not in ((2,), (*fid.y.shape[:-1], 2)):
         raise ValueError(
             "phase must be 'stored', 'auto', a pair (p0, p1) in degrees or one pair for each FID, "
             f"not an array of shape {pairs.shape}"
         )
     return pairs
-
-
-def _transform(
-    signal: NDArray[Any], envelope: FloatArray, size: int, phases: FloatArray, threads: int
-) -> ComplexArray:
-    from scipy import fft
-
-    used = envelope.size
-    rows, pairs = signal.reshape(-1, used), phases.reshape(-1, 2)
-    factors = envelope.astype(np.complex128)
-    factors[0] /= 2  # The trapezoid rule: a full first point would lift the baseline.
-    factors[1::2] *= -1
-    shared = _rotation(pairs, size) if len(pairs) == 1 else None
-    result = np.zeros((len(rows), size), dtype=np.complex128)
-
-    def fill(chunk: slice) -> None:
-        block = result[chunk]
-        np.conjugate(rows[chunk], out=block[:, :used])
-        block[:, :used] *= factors
-        rotation = _rotation(pairs[chunk], size) if shared is None else shared
-        np.multiply(fft.fft(block, overwrite_x=True), rotation, out=block)
-
-    step = max(1, POINTS_PER_CHUNK // size)
-    chunks = [slice(first, first + step) for first in range(0, len(rows), step)]
-    if len(chunks) == 1:
-        fill(chunks[0])
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(fill, chunks))
-    return result.reshape(*signal.shape[:-1], size)
-
-
-def _rotation(pairs: FloatArray, size: int) -> ComplexArray:
-    """Return exp(i·(p0 + p1·k/size)), a row for each pair, from about 2·√size exponentials."""
-    p0, p1 = np.radians(pairs).T[..., np.newaxis, np.newaxis]
-    side = int(np.ceil(np.sqrt(size)))
-    fine = np.arange(side) / size
-    table = np.exp(1j * (p0 + p1 * side * fine[:, np.newaxis])) * np.exp(1j * p1 * fine)
-    return table.reshape(len(pairs), -1)[:, :size]

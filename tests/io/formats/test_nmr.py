@@ -1,49 +1,14 @@
-import struct
+"""Routine FIDs of each vendor, damaged folders, and measured spectra."""
 
 import numpy as np
 import pytest
+from nmr_files import SIGNAL, T, assert_upright_at, bruker, rms_of_peak, varian
 from numpy.testing import assert_allclose
 
 import spectrakern as sk
-from spectrakern.nmr import simulate, spectrum
+from spectrakern.nmr import spectrum
 
-# One line at 5.25 ppm, with a phase error of 40°.
-SIGNAL = 2**20 * simulate(125, 1, 4, spectral_width=1000, points=1000, phase=40).y
-T = np.arange(1000) / 1000
-ACQUS = {"TD": 2000, "SW_h": 1000, "BF1": 500, "SFO1": 500.0025, "BYTORDA": 0, "NUC1": "<1H>"}
-
-
-def records(values):
-    return "".join(f"##${name}= {value}\n" for name, value in values.items()) + "##END=\n"
-
-
-def bruker(folder, procs=None, dtype="<i4", **acqus):
-    (folder / "acqus").write_text(records(ACQUS | acqus))
-    (folder / "fid").write_bytes(SIGNAL.view(float).astype(dtype).tobytes() + bytes(192))
-    if procs:
-        (folder / "pdata" / "1").mkdir(parents=True)
-        (folder / "pdata" / "1" / "procs").write_text(records(procs))
-    return folder
-
-
-def varian(folder, blocks=1, **changes):
-    values = {"sw": 1000, "reffrq": 500, "rfl": 100, "rfp": 2100, "rp": -40} | changes
-    text = "".join(f"{name} 1 1 0 0 0 2 1 0 1 64\n1 {value}\n0\n" for name, value in values.items())
-    (folder / "procpar").write_text(text + "lb 1 1 0 0 0 2 1 0 0 64\n1 50\n0\n")
-    header = struct.pack(">6i2hi", blocks, 1, 2000, 4, 8000, 8028, 0, 0b1001, 1)
-    block = bytes(28) + SIGNAL.conj().view(float).astype(">f4").tobytes()
-    (folder / "fid").write_bytes(header + blocks * block)
-    return folder
-
-
-def assert_upright_at(result, ppm):
-    top = np.abs(result.y).argmax()
-    assert result.x[top] == pytest.approx(ppm)
-    assert np.angle(result.y[top], deg=True) == pytest.approx(0, abs=0.5)
-
-
-def rms_of_peak(ours, theirs):
-    return np.sqrt(np.mean((ours - theirs) ** 2)) / theirs.max()
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 @pytest.mark.parametrize(
@@ -92,6 +57,7 @@ def test_an_unknown_window_is_not_passed_over_in_silence(tmp_path):
         ({"GRPDLY": 67.98, "DSPFVS": 20, "DECIM": 2080}, 67.98),
         ({"GRPDLY": -1, "DSPFVS": 10, "DECIM": 2}, 44.75),
         ({"DIGMOD": 0, "DSPFVS": 10, "DECIM": 2}, 0),
+        ({"DIGMOD": 0, "GRPDLY": 67.98}, 0),
     ],
 )
 def test_group_delay(tmp_path, acqus, delay):
@@ -110,22 +76,6 @@ def test_varian_array_is_a_stack_and_its_gaussian_is_kept(tmp_path):
     assert fid.y.shape == (3, 1000)
     weights = np.exp((0.1**2 - (T - 0.1) ** 2) / 0.3**2)
     assert_allclose(spectrum(fid).y, spectrum(fid, window=weights).y, atol=1e-3)
-
-
-def test_jcamp_fid_with_standard_labels_only(tmp_path):
-    pages = "".join(
-        f"##PAGE= N={n}\n##DATA TABLE= (X++({s}..{s})), XYDATA\n"
-        + "".join(f"{i} {value:.0f}\n" for i, value in enumerate(part))
-        for n, s, part in ((1, "R", SIGNAL.real), (2, "I", SIGNAL.imag))
-    )
-    (tmp_path / "fid.dx").write_text(
-        "##TITLE= line\n##JCAMP-DX= 5.01\n##DATA TYPE= NMR FID\n##.OBSERVE FREQUENCY= 500\n"
-        "##.SHIFT REFERENCE= (INTERNAL, TMS, 1, 6.0)\n##NTUPLES= NMR FID\n##SYMBOL= X, R, I\n"
-        "##VAR_DIM= 1000, 1000, 1000\n##UNITS= SECONDS, ARBITRARY UNITS, ARBITRARY UNITS\n"
-        "##FACTOR= 0.001, 1, 1\n##FIRST= 0, 0, 0\n##LAST= 0.999, 0, 0\n"
-        f"{pages}##END NTUPLES= NMR FID\n##END=\n"
-    )
-    assert_upright_at(spectrum(sk.read(tmp_path / "fid.dx")), 5.25)
 
 
 def cut(file, size):
@@ -148,6 +98,10 @@ def cut(file, size):
         (lambda folder: cut(varian(folder) / "fid", 4000), "fid is truncated"),
         (lambda folder: cut(varian(folder) / "fid", 10), "fid is truncated"),
         (lambda folder: cut(varian(folder) / "procpar", 40), "procpar is truncated"),
+        (lambda folder: bruker(folder, TD=10**15), "fid is truncated"),
+        (lambda folder: bruker(folder, {"TDoff": -(10**12)}), "TDoff is -1e.12"),
+        (lambda folder: varian(folder, lsfid=-(10**12)), "lsfid is"),
+        (lambda folder: varian(folder, scale=99, signal=0 * SIGNAL), "fid is damaged"),
         (lambda folder: varian(folder, sw=0), "sw in procpar must be positive"),
     ],
 )
@@ -158,7 +112,7 @@ def test_faults_are_named(tmp_path, damage, message):
 
 
 @pytest.mark.parametrize(("phase", "limit"), [("stored", 0.001), ("auto", 0.01)])
-@pytest.mark.parametrize("name", ["aspirin", "strychnine"])
+@pytest.mark.parametrize("name", ["aspirin", "strychnine", "carbon_predicted"])
 def test_measured_bruker_matches_the_vendor(measured, name, phase, limit):
     bruker_io = pytest.importorskip("nmrglue").bruker
     processed = measured / "nmr" / name / "pdata" / "1"
@@ -197,6 +151,7 @@ def test_stacked_folders_keep_only_the_settings_that_they_share(tmp_path):
         (tmp_path / name).mkdir()
         bruker(tmp_path / name, procs, GRPDLY=delay)
     assert "phase" in sk.read(tmp_path / "a").meta
-    assert "phase" not in sk.read([tmp_path / "a", tmp_path / "b"]).meta
+    with pytest.warns(UserWarning, match="differ in their stored phase"):
+        assert "phase" not in sk.read([tmp_path / "a", tmp_path / "b"]).meta
     with pytest.raises(ValueError, match="differ in their group_delay"):
         sk.read([tmp_path / "a", tmp_path / "c"])
