@@ -13,6 +13,7 @@ vectorised = [
   'fresnel',
   'nmr',
   'poles',
+  'residuals',
   'sfg',
   'sfg_poles',
   'solver',

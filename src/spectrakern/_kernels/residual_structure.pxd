@@ -1,0 +1,100 @@
+# Whether residuals that follow each other are correlated noise, or a misfit.
+#
+# Noise that was smoothed is smooth from one point to the next, equally strong all along the scan,
+# and forgets itself within a few points. A misfit lies under noise that is still rough, or stands
+# out in one place, or runs on for a good part of the scan.
+
+from libc.math cimport fmax, fmin, sqrt
+
+from spectrakern._kernels.linalg cimport dot
+from spectrakern._kernels.residual_points cimport (
+    LONGEST_LAG, Points, clear_from, clipped, highest_by_chance, largest, significant_height,
+    trimmed_variance,
+)
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vsum
+
+cdef enum Structure:
+    WHITE
+    SMOOTH
+    SHAPED
+
+cdef enum:
+    SIGNIFICANT = 3  # standard deviations of the neighbours' correlation: a chance of 0.13%
+    HIGHEST = 4      # σ that one point may add to a bump, so that a small spike makes none
+    LONGEST_SHARE = 20  # a correlation that spans more than 1/20 of the scan is a misfit
+
+
+cdef inline double neighbour_correlation(const Points *p, const double *t) noexcept nogil:
+    """Return it if it is significant, and above the 0.1 that would widen an error by 10%.
+
+    Its variance comes from the products themselves, which holds for uneven noise as well.
+    """
+    cdef vec a, product, products = splat(0.0), squares = splat(0.0), norm = splat(0.0)
+    cdef Py_ssize_t i
+    for i in range(p.length // LANES):
+        a = load(t + i * LANES)
+        product = a * load(t + i * LANES + 1)
+        products, squares, norm = products + product, squares + product * product, norm + a * a
+    cdef double found = vsum(products)
+    if found > 0.1 * vsum(norm) and found > SIGNIFICANT * sqrt(vsum(squares)):
+        return found / vsum(norm)
+    return 0
+
+
+cdef inline bint has_bump(Points *p, const double *t) noexcept nogil:
+    """Whether any 2, 4, 8, ... neighbouring residuals add up to more than white noise would."""
+    cdef double limit = significant_height(p.n)
+    cdef double *sums = p.second
+    cdef Py_ssize_t i, width = 1
+    for i in range(p.length // LANES):
+        store(sums + i * LANES, clipped(load(t + i * LANES), HIGHEST))
+    while 2 * width <= min(p.n // 4, LONGEST_LAG):
+        for i in range(p.length // LANES):
+            store(sums + i * LANES, load(sums + i * LANES) + load(sums + i * LANES + width))
+        width *= 2
+        if largest(sums, p.n) > limit * sqrt(width):
+            return True
+    return False
+
+
+cdef inline double roughness(Points *p, const double *t, Py_ssize_t stride) noexcept nogil:
+    """The usual square of the second difference of points that are `stride` apart."""
+    cdef const double *a
+    cdef Py_ssize_t i
+    for i in range(p.length // LANES):
+        a = t + i * LANES
+        store(p.second + i * LANES, load(a) + load(a + 2 * stride) - 2 * load(a + stride))
+    clear_from(p, p.second, p.n - 2 * stride)
+    return trimmed_variance(p, p.second, p.n - 2 * stride, 1e-6)
+
+
+cdef inline double correlation_length(Points *p, const double *t, double sd) noexcept nogil:
+    """1 + 2 Σ ρ(lag), up to the first lag at which ρ is not positive (Geyer 1992)."""
+    cdef double length = 1, product
+    cdef Py_ssize_t i, lag
+    for i in range(p.length // LANES):
+        store(p.second + i * LANES, clipped(load(t + i * LANES), 3 * sd))
+    cdef double norm = dot(p.second, p.second, p.length)
+    for lag in range(1, min(p.n // 4, LONGEST_LAG) + 1):
+        product = dot(p.second, p.second + lag, p.length)
+        if product <= 0:
+            break
+        length += 2 * product / norm
+    return length
+
+
+cdef inline Structure find_structure(Points *p, const double *t, double *length) noexcept nogil:
+    """Judge residuals `t` that are scaled to σ = 1. For SMOOTH, set the correlation's length."""
+    cdef double correlation = neighbour_correlation(p, t)
+    if correlation == 0:
+        return SHAPED if has_bump(p, t) else WHITE
+    # The ratio of the two is 1 for white noise, and above 1 + ρ for correlated noise.
+    if roughness(p, t, 2) < (1 + 0.5 * correlation) * roughness(p, t, 1):
+        return SHAPED
+    cdef double sd = sqrt(trimmed_variance(p, t, p.n, 1e-6)), found = correlation_length(p, t, sd)
+    if found > fmin(fmax(<double>p.n / LONGEST_SHARE, 6), LONGEST_LAG // 2):
+        return SHAPED
+    if largest(t, p.n) > highest_by_chance(p.n / found) * sd:
+        return SHAPED
+    length[0] = found
+    return SMOOTH

@@ -1,0 +1,187 @@
+"""What the residuals of a run of scans say about their noise, and whether they are noise at all.
+
+A scan is examined in three steps, each with a file of its own: the variance at each point, the
+spikes, and what is left of a pattern. Without a curve, the first two run on the data itself.
+Points must be in order of x. Arrays are C-contiguous, with one row a scan.
+"""
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport NAN, sqrt
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from spectrakern._kernels.residual_points cimport (
+    Points, allocate, load_points, mean_square, significant_height, total, trimmed_variance,
+)
+from spectrakern._kernels.residual_spikes cimport find_gross_spikes, find_spikes
+from spectrakern._kernels.residual_structure cimport SHAPED, SMOOTH, Structure, find_structure
+from spectrakern._kernels.residual_variance cimport (
+    LEVEL_TERMS, X_TERMS, count_terms, estimate_variance, even_variance, fill_variance,
+    take_differences,
+)
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax, vsqrt
+
+cdef enum:  # the bits of `findings`
+    WITH_LEVEL = 1
+    ALONG_X = 2
+    CORRELATED = 4
+    SPIKES = 8
+    MISFIT = 16
+
+cdef enum Mode:
+    AS_WEIGHTED  # the curve was fitted with `sigma`, or with even weights
+    REWEIGHTED   # it was fitted with the weights that an earlier examination found
+    COUNTS       # `sigma` is the known noise of counts
+    GROSS_SPIKES  # look for nothing else
+
+cdef enum:
+    # A misfit with this many times the variance of the noise shows in the differences too, so
+    # that they no longer say whether the noise is even.
+    OVERWHELMING = 100
+
+
+cdef struct Verdict:
+    int findings
+    int used          # the terms of the variance
+    double variance   # its mean
+    double scale
+    double inflation
+
+
+cdef inline void standardise(Points *p, int used, double least, double step) noexcept nogil:
+    """Leave the patched residual over its σ in `p.first`."""
+    cdef vec steps, variance
+    cdef double inverse = 1 / sqrt(p.variance[0])
+    cdef Py_ssize_t i, k
+    for i in range(p.length // LANES):
+        k = i * LANES
+        if used or step > 0:
+            steps = load(p.weight + k) * step
+            variance = vmax(load(p.variance + k), splat(least)) + steps * steps
+            store(p.first + k, load(p.patched + k) / vsqrt(variance))
+        else:
+            store(p.first + k, load(p.patched + k) * inverse)
+
+
+cdef inline void judge_pattern(Points *p, Mode mode, Verdict *v) noexcept nogil:
+    """Look for correlation and misfit in the residual of a fit."""
+    cdef double size = mean_square(p, p.patched)
+    if size <= p.floor * p.floor:
+        return
+    # A fit that ignored uneven noise has carried some of it to the quiet points.
+    standardise(p, v.used, v.variance if mode == AS_WEIGHTED else 0, p.step)
+    cdef Structure structure = find_structure(p, p.first, &v.inflation)
+    if structure == SMOOTH:
+        v.findings |= CORRELATED
+        standardise(p, v.used, 0, 0)
+        v.scale *= sqrt(trimmed_variance(p, p.first, p.n, 1e-6))
+    elif structure == SHAPED:
+        v.findings |= MISFIT
+        if size > OVERWHELMING * v.variance:
+            v.used = 0
+            fill_variance(p, v.variance)
+
+
+cdef inline double even_without_spikes(Points *p) noexcept nogil:
+    take_differences(p, p.patched, p.cleaned)
+    return even_variance(p, p.cleaned)
+
+
+cdef inline Verdict examine_points(Points *p, Mode mode) noexcept nogil:
+    cdef Verdict v = Verdict(0, 0, 0, 0, 1)
+    take_differences(p, p.z, p.rough)
+    cdef double even = even_variance(p, p.rough)
+    find_gross_spikes(p, even)
+    cdef Py_ssize_t gross = p.spikes
+    if mode == GROSS_SPIKES:
+        return Verdict(SPIKES if gross else 0, 0, even, p.unit * sqrt(even), 1)
+    if gross:
+        even = even_without_spikes(p)
+    v.used = estimate_variance(p, p.cleaned if gross else p.rough, even, mode == COUNTS)
+    find_spikes(p, significant_height(p.n))
+    if p.spikes != gross:
+        v.used = estimate_variance(p, p.cleaned, even_without_spikes(p), mode == COUNTS)
+    v.findings = SPIKES if p.spikes else 0
+    v.variance = total(p, p.variance) / p.n if v.used else p.variance[0]
+    v.scale = p.unit * sqrt(v.variance)
+    if p.fitted:
+        judge_pattern(p, mode, &v)
+    v.findings |= WITH_LEVEL * (v.used & LEVEL_TERMS != 0) | ALONG_X * (v.used & X_TERMS != 0)
+    return v
+
+
+cdef inline void write_shape(
+    const Points *p, const Verdict *v, Py_ssize_t n, double *shape,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        shape[i] = 1
+    if v.used:
+        for i in range(p.length // LANES):
+            store(p.first + i * LANES, vsqrt(load(p.variance + i * LANES) * (1 / v.variance)))
+        for i in range(p.n):
+            shape[p.index[i]] = p.first[i]
+
+
+cdef inline void write_spikes(
+    const Points *p, const Verdict *v, Py_ssize_t n, unsigned char *spikes,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    memset(spikes, 0, n)
+    if v.findings & SPIKES:
+        for i in range(p.n):
+            spikes[p.index[i]] = p.spike[i] > 0
+
+
+cdef void *address(array) except? NULL:
+    """Return where a C-contiguous array starts, or NULL for None. The caller keeps it alive."""
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void *start = view.buf
+    PyBuffer_Release(&view)
+    return start
+
+
+def examine(x, y, sigma, curve, int mode, findings, scale, inflation, terms, shape, spikes):
+    """Fill one entry or row of each output for each row of `y`.
+
+    `x` and `sigma` may be one row that all scans share. `sigma`, `curve`, `shape` and `spikes` may
+    be None. The noise is scale × shape × sigma, where the shape's mean square is 1 and depends on
+    so many `terms`. A scan that cannot be examined has no findings, and NaN as its scale.
+    """
+    cdef Py_ssize_t scans = y.shape[0], n = y.shape[1], s
+    cdef Py_ssize_t x_step = n if len(x) > 1 else 0
+    cdef Py_ssize_t sigma_step = n if sigma is not None and len(sigma) > 1 else 0
+    cdef const double *xs = <double *>address(x)
+    cdef const double *ys = <double *>address(y)
+    cdef const double *sigmas = <double *>address(sigma)
+    cdef const double *curves = <double *>address(curve)
+    cdef unsigned char *all_findings = <unsigned char *>address(findings)
+    cdef unsigned char *all_terms = <unsigned char *>address(terms)
+    cdef unsigned char *all_spikes = <unsigned char *>address(spikes)
+    cdef double *scales = <double *>address(scale)
+    cdef double *inflations = <double *>address(inflation)
+    cdef double *shapes = <double *>address(shape)
+    cdef Points p
+    cdef Verdict v
+    cdef void *memory = allocate(&p, n)
+    if memory == NULL:
+        raise MemoryError("no memory is left to examine the residuals")
+    with nogil:
+        for s in range(scans):
+            v = Verdict(0, 0, NAN, NAN, 1)
+            if load_points(
+                &p, n, xs + s * x_step, ys + s * n,
+                sigmas + s * sigma_step if sigmas != NULL else NULL,
+                curves + s * n if curves != NULL else NULL,
+            ):
+                v = examine_points(&p, <Mode>mode)
+            all_findings[s], all_terms[s] = v.findings, count_terms(v.used)
+            scales[s], inflations[s] = v.scale, v.inflation
+            if shapes != NULL:
+                write_shape(&p, &v, n, shapes + s * n)
+            if all_spikes != NULL:
+                write_spikes(&p, &v, n, all_spikes + s * n)
+    free(memory)
