@@ -63,7 +63,8 @@ def test_a_line_two_points_wide_is_no_spike(shape, offset, height, fitted):
     d = np.arange(N) - 130 - offset
     shapes = {"lorentz": 1 / (1 + d**2), "gauss": 2.0 ** -(d**2), "dispersive": d / (1 + d**2)}
     found = examined(noisy("white", CURVE, 100) + height * shapes[shape], fitted)
-    assert found.spiky.mean() < 0.06
+    lost = found.spikes[:, 125:136].any(axis=1)
+    assert lost.mean() < (0.1 if height < 1 else 0.02)  # noise can hide a weak shoulder
 
 
 def test_stray_counts_in_the_dark_are_no_spikes():

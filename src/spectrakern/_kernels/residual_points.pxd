@@ -15,7 +15,7 @@ from spectrakern._kernels.simd cimport (
 
 cdef enum:
     FEWEST_POINTS = 16  # with fewer, none of the tests can find anything
-    LONGEST_LAG = 64    # in points: the longest correlation, and the widest bump that is sought
+    LONGEST_LAG = 64    # in points: the longest correlation that is followed
     TERMS = 7           # of the variance model: a constant, two of the level and four of x
     ROWS = 13 + TERMS
 
@@ -25,6 +25,7 @@ cdef struct Points:
     Py_ssize_t length  # n, padded to whole vectors
     Py_ssize_t spikes  # how many points are marked
     bint fitted        # whether z is the residual of a fit, or still the data
+    double height      # in σ, from which a point or a sum of points is significant
     double floor       # a residual of this size is rounding
     double step        # between the values of digitised data, or 0
     double unit        # what z was divided by, so that no square of it can underflow
@@ -269,5 +270,6 @@ cdef inline bint load_points(
     if not p.fitted:
         running_median(p)
     scale_axis(p)
+    p.height = significant_height(p.n)
     p.step = digitiser_step(p)
     return form_residual(p)

@@ -8,7 +8,7 @@
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from spectrakern._kernels.residual_points cimport Points, largest, significant_height
+from spectrakern._kernels.residual_points cimport Points, largest
 from spectrakern._kernels.simd cimport LANES, any_less, load, splat, store, vec, vmax, vmin
 
 cdef enum:
@@ -127,7 +127,7 @@ cdef inline void find_gross_spikes(Points *p, double even) noexcept nogil:
     In its place stands the quieter side of each point, beyond the reach of the point's own
     differences. That is rough, so the limit is doubled.
     """
-    cdef double limit = 2 * significant_height(p.n)
+    cdef double limit = 2 * p.height
     cdef const double *a
     cdef vec quieter
     cdef Py_ssize_t i

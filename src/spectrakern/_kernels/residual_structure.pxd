@@ -8,10 +8,9 @@ from libc.math cimport fmax, fmin, sqrt
 
 from spectrakern._kernels.linalg cimport dot
 from spectrakern._kernels.residual_points cimport (
-    LONGEST_LAG, Points, clear_from, clipped, highest_by_chance, largest, significant_height,
-    trimmed_variance,
+    LONGEST_LAG, Points, clear_from, clipped, highest_by_chance, largest, trimmed_variance,
 )
-from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vsum
+from spectrakern._kernels.simd cimport LANES, any_less, load, splat, store, vec, vsum
 
 cdef enum Structure:
     WHITE
@@ -42,18 +41,22 @@ cdef inline double neighbour_correlation(const Points *p, const double *t) noexc
 
 
 cdef inline bint has_bump(Points *p, const double *t) noexcept nogil:
-    """Whether any 2, 4, 8, ... neighbouring residuals add up to more than white noise would."""
-    cdef double limit = significant_height(p.n)
+    """Whether any 3, 9, 27 or 81 neighbouring residuals add up to more than white noise would."""
     cdef double *sums = p.second
-    cdef Py_ssize_t i, width = 1
-    for i in range(p.length // LANES):
+    cdef double *a
+    cdef vec three, limit
+    cdef Py_ssize_t i, width = 1, vectors = p.length // LANES
+    for i in range(vectors):
         store(sums + i * LANES, clipped(load(t + i * LANES), HIGHEST))
-    while 2 * width <= min(p.n // 4, LONGEST_LAG):
-        for i in range(p.length // LANES):
-            store(sums + i * LANES, load(sums + i * LANES) + load(sums + i * LANES + width))
-        width *= 2
-        if largest(sums, p.n) > limit * sqrt(width):
-            return True
+    while 3 * width <= p.n // 4 and 2 * width <= LONGEST_LAG:
+        limit = splat(p.height * p.height * 3 * width)
+        for i in range(vectors):
+            a = sums + i * LANES
+            three = load(a) + load(a + width) + load(a + 2 * width)
+            if any_less(limit, three * three):
+                return True
+            store(a, three)
+        width *= 3
     return False
 
 

@@ -11,7 +11,7 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from spectrakern._kernels.residual_points cimport (
-    Points, allocate, load_points, mean_square, significant_height, total, trimmed_variance,
+    Points, allocate, load_points, mean_square, total, trimmed_variance,
 )
 from spectrakern._kernels.residual_spikes cimport find_gross_spikes, find_spikes
 from spectrakern._kernels.residual_structure cimport SHAPED, SMOOTH, Structure, find_structure
@@ -98,7 +98,7 @@ cdef inline Verdict examine_points(Points *p, Mode mode) noexcept nogil:
     if gross:
         even = even_without_spikes(p)
     v.used = estimate_variance(p, p.cleaned if gross else p.rough, even, mode == COUNTS)
-    find_spikes(p, significant_height(p.n))
+    find_spikes(p, p.height)
     if p.spikes != gross:
         v.used = estimate_variance(p, p.cleaned, even_without_spikes(p), mode == COUNTS)
     v.findings = SPIKES if p.spikes else 0

@@ -198,12 +198,12 @@ def _spikes(points: Points, d: FloatArray, variance: FloatArray, limit: float) -
 
 
 def _has_bump(t: FloatArray) -> bool:
-    t, width = np.clip(t, -4, 4), 2
-    while width <= min(t.size // 4, LONGEST_LAG):
+    t, width = np.clip(t, -4, 4), 3
+    while width <= min(t.size // 4, 81):
         sums = np.convolve(t, np.ones(width))[width - 1 :]
         if abs(sums).max() > _limit(t.size) * width**0.5:
             return True
-        width *= 2
+        width *= 3
     return False
 
 
