@@ -30,6 +30,51 @@ def test_read(compare, tmp_path, layout, form):
     )
 
 
+@pytest.mark.parametrize("heading", ["", "Wavenumber (cm-1),Signal"])
+def test_read_a_small_file(compare, tmp_path, heading):
+    path, skip, repeats = tmp_path / "scan.csv", int(bool(heading)), range(200)
+    np.savetxt(path, table(1).T, "%.6g", ",", header=heading, comments="")
+
+    def loadtxt():
+        return np.loadtxt(path, delimiter=",", skiprows=skip)
+
+    assert np.array_equal(sk.read(path).y, loadtxt()[:, 1])
+    compare(
+        f"Read a file of {POINTS} points {'with' if heading else 'without'} headings",
+        (lambda: [sk.read(path) for _ in repeats], len(repeats)),
+        {"numpy.loadtxt": (lambda: [loadtxt() for _ in repeats], len(repeats))},
+    )
+
+
+def test_ten_times_the_files(compare, tmp_path):
+    x, *scans = table(1000)
+    for i, y in enumerate(scans):
+        np.savetxt(tmp_path / f"scan{i:03}.csv", np.c_[x, y], "%.6g", ",")
+    assert sk.read(tmp_path / "*.csv").y.shape == (1000, POINTS)
+    compare(
+        "Read 1,000 small files, per file",
+        (lambda: sk.read(tmp_path / "scan*.csv"), 1000),
+        {"the same, of 100 files": (lambda: sk.read(tmp_path / "scan0*.csv"), 100)},
+    )
+
+
+@pytest.mark.parametrize("order", ["frame by frame", "shuffled"])
+def test_read_a_long_table(compare, tmp_path, order):
+    path, rng = tmp_path / "frames.csv", np.random.default_rng(0)
+    counts = rng.poisson(600, (1000, 1000))
+    frame, wavelength = np.meshgrid(np.arange(1000), np.linspace(640, 656, 1000), indexing="ij")
+    rows = np.c_[frame.ravel(), wavelength.ravel(), counts.ravel()]
+    rows = rng.permutation(rows) if order == "shuffled" else rows
+    np.savetxt(path, rows, "%.8g", ",", header="Frame,Wavelength,Intensity", comments="")
+    assert np.array_equal(sk.read(path).y, counts)
+    compare(
+        f"Read a long table of a million rows, {order}",
+        lambda: sk.read(path),
+        {"numpy.loadtxt, ungrouped": lambda: np.loadtxt(path, delimiter=",", skiprows=1)},
+        rounds=3,
+    )
+
+
 def peak_memory(path):
     tracemalloc.start()
     sk.read(path)

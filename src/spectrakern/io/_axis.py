@@ -55,7 +55,12 @@ def starts_apart(values: FloatArray) -> bool:
 
 def is_counter(values: FloatArray) -> bool:
     """Say whether values count up from 0 or 1."""
-    return len(values) > 1 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    return (
+        len(values) > 1
+        and values[0] in (0, 1)
+        and values[1] - values[0] == 1
+        and bool(np.all(np.diff(values) == 1))
+    )
 
 
 def overlap(a: FloatArray, b: FloatArray) -> bool:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,7 @@ _Y_PATTERNS = {
 _PER_CENTIMETRE = {"nm": 1e7, "um": 1e4}
 
 
+@lru_cache(maxsize=256)  # a series of files repeats its headings
 def x_unit(text: str) -> str | None:
     """Return the unit of x that a heading or a label states, if it is a known one."""
     text = _folded(text)
@@ -43,6 +45,7 @@ def x_unit(text: str) -> str | None:
     return "cm-1" if re.search(_WAVENUMBER, text) else None
 
 
+@lru_cache(maxsize=256)
 def y_unit(text: str) -> str | None:
     """Return the quantity that a heading or a label states for y, if it is a known one."""
     text = _folded(text)
@@ -55,6 +58,7 @@ def y_unit(text: str) -> str | None:
     return None
 
 
+@lru_cache(maxsize=256)
 def names_an_axis(text: str) -> bool:
     """Say whether a heading is one that people give to x."""
     text = _folded(text)

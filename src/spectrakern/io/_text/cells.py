@@ -114,6 +114,10 @@ class Cells:
         """Return a row as it stands in the file."""
         return self._text[self._first_byte[row] : self._first_byte[row + 1] - 1].decode()
 
+    def lines(self, first: int, last: int) -> bytes:
+        """Return these rows and those between them, with their line feeds."""
+        return self._text[self._first_byte[first] : self._first_byte[last + 1]]
+
     def texts(self, row: int) -> list[str]:
         """Return the cells of a row as text."""
         return split(self.line(row), self.dialect.delimiter)
@@ -131,6 +135,10 @@ class Cells:
         """Return views of the values and kinds of a row."""
         span = slice(self.starts[row], self.starts[row + 1])
         return self.values[span], self.kinds[span]
+
+    def holds_something(self, row: int) -> bool:
+        """Say whether one row is `filled`."""
+        return bool(self.row(row)[1].tobytes().strip(bytes([EMPTY, ABSENT])))
 
     def count(self, kind: int) -> Indices:
         """Return how many cells of each row are of this kind."""

@@ -7,14 +7,15 @@ import numpy as np
 from ..._base.typing import FloatArray
 from .._errors import LineError, quoted
 from .._units import names_an_axis
-from .cells import ABSENT, NUMBER, TEXT, Indices, is_date, is_garbled
+from .cells import ABSENT, NUMBER, TEXT, is_date, is_garbled
 from .table import Table, ragged
 
 
 def refuse_damage(table: Table) -> None:
     """Raise at the line where the table is ragged, broken at an end, or cut short."""
-    _refuse_ragged(table)
-    _refuse_damaged_neighbours(table, np.flatnonzero(table.cells.filled))
+    if not table.is_plain:
+        _refuse_ragged(table)
+    _refuse_damaged_neighbours(table)
     _refuse_cut_number(table)
 
 
@@ -34,14 +35,16 @@ def _refuse_ragged(table: Table) -> None:
         raise ragged(table.rows[odd][0], widths[odd][0], widths[~odd][0])
 
 
-def _refuse_damaged_neighbours(table: Table, filled: Indices) -> None:
+def _refuse_damaged_neighbours(table: Table) -> None:
     """Refuse a row just outside the table that is a broken row of it, not a title or a note."""
-    above, below = filled[filled < table.rows[0]], filled[filled > table.rows[-1]]
-    x = table.values[:, table.columns[0]]
-    if above.size:
-        _refuse_damaged(table, above[-1], x[:2], is_below=False)
-    if below.size:
-        _refuse_damaged(table, below[0], x[::-1][:2], is_below=True)
+    cells, x = table.cells, table.values[:, table.columns[0]]
+    above = range(table.rows[0] - 1, -1, -1)
+    below = range(table.rows[-1] + 1, len(cells))
+    for rows, nearest_x in ((above, x[:2]), (below, x[::-1][:2])):
+        row = next(filter(cells.holds_something, rows), None)
+        # Headings have no digits, as a rule, and then cannot be a broken row.
+        if row is not None and (rows is below or re.search(r"\d", cells.line(row))):
+            _refuse_damaged(table, row, nearest_x, is_below=rows is below)
 
 
 def _refuse_damaged(table: Table, row: int, nearest_x: FloatArray, is_below: bool) -> None:

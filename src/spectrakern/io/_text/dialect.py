@@ -1,10 +1,14 @@
 """Find the delimiter and the decimal mark by trying each on a sample of the lines."""
 
+import io
 import re
+import string
 from dataclasses import replace
 
 import numpy as np
 
+from ..._kernels import cells as kernel
+from .._axis import is_strictly_ordered
 from .._errors import LineError, quoted
 from .cells import NUMBER, TEXT, Cells, Dialect, is_garbled, split
 
@@ -12,6 +16,13 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": 
 
 _SAMPLE_LINES = 60
 _SAMPLE_WIDTH = 400
+# A delimiter that reads this share of the best one's lines comes close.
+_CLOSE = 0.8
+_MAY_HOLD_DIGITS = re.compile(rb"[\d\x80-\xff]")
+_DIGITS = b"0123456789"
+_LETTERS = string.ascii_letters.encode() + bytes(range(0x80, 0xC2))
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NOT_A_WHOLE_PAIR = re.compile(rb"\n(?=[-+\d])(?![+-]?\d++(?:,\d++(?:[eE][+-]?\d+)?)?[ \t]*\n)")
 _SEPARATORS = {".": "point", ",": "comma"}
 
 
@@ -29,13 +40,29 @@ def find_dialect(text: bytes, delimiter: str | None, decimal: str | None) -> Dia
     scores |= _grouped_scores(sample, scores)
     best = {d: max(score for k, score in scores.items() if k.delimiter == d) for d in choices}
     # Blanks also split titles and labels, so the first delimiter that comes close is the one.
-    chosen = next(d for d in choices if best[d] >= 0.8 * max(best.values()))
+    chosen = next(d for d in choices if best[d] >= _CLOSE * max(best.values()))
     dialect = max((d for d in scores if d.delimiter == chosen), key=scores.__getitem__)
     if (
         decimal is not None
         and _score(sample, grouped := replace(dialect, grouped=True)) > best[chosen]
     ):
         dialect = grouped
+    return settled(text, sample, dialect, delimiter, decimal)
+
+
+def dialect_of_line(line: bytes, delimiter: str | None, decimal: str | None) -> Dialect | None:
+    """Return the first dialect in which a line is two or more plain numbers, if there is one."""
+    line = _shortened(line)
+    delimiter = delimiter or next((d for d in DELIMITERS.values() if ord(d) in line), " ")
+    dialect = Dialect(delimiter, decimal or ("," if delimiter != "," and b"," in line else "."))
+    kinds = kernel.scan(line + b"\n", ord(delimiter), ord(dialect.decimal))[1].tolist()
+    return dialect if kinds.count(NUMBER) == len(kinds) > 1 else None
+
+
+def settled(
+    text: bytes, sample: bytes, dialect: Dialect, delimiter: str | None, decimal: str | None
+) -> Dialect:
+    """Return the dialect that `sample` is in, once the other readings of its marks are weighed."""
     if decimal is None:
         _refuse_ambiguous_mark(text, sample, dialect)
     if delimiter is None and dialect.delimiter == ",":
@@ -51,14 +78,15 @@ def _sample(text: bytes) -> bytes:
         places = np.linspace(0, len(text) - 1, _SAMPLE_LINES).astype(int).tolist()
         starts = sorted({text.rfind(b"\n", 0, place) + 1 for place in places})
         lines = [text[start : start + _SAMPLE_WIDTH + 1].partition(b"\n")[0] for start in starts]
-    lines = [_shortened(line) for line in lines if re.search(rb"[\d\x80-\xff]", line)]
-    rich = [line for line in lines if _count(rb"\d", line) > _count(rb"[A-Za-z\x80-\xc1]", line)]
+    lines = [_shortened(line) for line in filter(_MAY_HOLD_DIGITS.search, lines)]
+    rich = [line for line in lines if _is_rich(line)]
     lines = rich if 4 * sum(map(len, rich)) > sum(map(len, lines)) else lines
     return b"\n".join(lines[:: len(lines) // (2 * _SAMPLE_LINES) + 1]) + b"\n"
 
 
-def _count(pattern: bytes, line: bytes) -> int:
-    return len(re.findall(pattern, line))
+def _is_rich(line: bytes) -> bool:
+    """Say whether a line has more digits than letters."""
+    return len(line.translate(None, _DIGITS)) < len(line.translate(None, _LETTERS))
 
 
 def _shortened(line: bytes) -> bytes:
@@ -112,11 +140,16 @@ def _refuse_ambiguous_mark(text: bytes, sample: bytes, dialect: Dialect) -> None
     """
     if dialect.grouped or (dialect.decimal == ",") == (dialect.delimiter == ";"):
         return
-    cells = [
-        cell for line in sample.decode().split("\n") for cell in split(line, dialect.delimiter)
-    ]
-    marked = [cell for cell in cells if dialect.decimal in cell and is_garbled(cell)]
-    if marked and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked):
+    if ord(dialect.decimal) not in sample:
+        return
+    marked = []
+    for line in io.BytesIO(sample):
+        for cell in split(line.decode(), dialect.delimiter):
+            if dialect.decimal in cell and is_garbled(cell):
+                if not _COULD_BE_THOUSANDS.fullmatch(cell):
+                    return
+                marked.append(cell)
+    if marked:
         raise LineError(
             _line_of(text, marked[0].encode()),
             f"the {_SEPARATORS[dialect.decimal]} in {quoted(marked[0])} may mark decimals or "
@@ -126,19 +159,22 @@ def _refuse_ambiguous_mark(text: bytes, sample: bytes, dialect: Dialect) -> None
 
 def _one_column_or_two(text: bytes, sample: bytes, comma: Dialect, decimal: str | None) -> Dialect:
     """Tell ``12,5`` as two whole numbers from ``12,5`` as twelve and a half."""
-    rows = re.findall(rb"(?m)^[-+\d].*", sample)
-    pairs = [re.fullmatch(rb"\s*([+-]?\d+)(?:,(\d+)([eE][+-]?\d+)?)?\s*", row) for row in rows]
-    if decimal == "." or not rows or not all(pairs):
+    lines = b"\n" + sample
+    if decimal == "." or _NOT_A_WHOLE_PAIR.search(lines):
         return comma
-    parts = [pair.groups(b"") for pair in pairs if pair]
-    if decimal == "," or any(a == b"-0" or re.match(rb"0\d", b) for a, b, _ in parts):
+    first = re.search(rb"\n([-+\d].*)", lines)
+    if first is None:
+        return comma
+    if decimal == "," or re.search(rb"\n(-0(?!\d)|[-+]?\d++,0\d)", lines):
         return Dialect(" ", ",")
-    steps = np.diff([float(a) for a, _, _ in parts])
-    if np.all(steps > 0) or np.all(steps < 0) or re.search(rb"(?m)^[^-+\d\n,]+,.*\n[-+\d]", text):
+    if re.search(rb"(?m)^[^-+\d\n,]+,.*\n[-+\d]", text):  # two headings
+        return comma
+    firsts = re.findall(rb"\n([-+]?\d+)(?=[,\s])", lines[: _SAMPLE_LINES * _SAMPLE_WIDTH])
+    if not firsts or is_strictly_ordered(np.array(list(map(float, firsts)))):
         return comma
     raise LineError(
-        _line_of(text, rows[0]),
-        f"{quoted(rows[0].decode())} may be two columns or one number with a decimal comma: "
+        _line_of(text, first[1]),
+        f"{quoted(first[1].decode())} may be two columns or one number with a decimal comma: "
         "set decimal (--decimal) to '.' for two columns or ',' for one",
     )
 

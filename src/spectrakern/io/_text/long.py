@@ -28,7 +28,9 @@ _PER_ROW = (Meaning.STAMP, Meaning.TIME, Meaning.COUNTER)
 def read_columns(table: Table, headings: Headings, series: Series, options: Options) -> Trace:
     """Return the scans in `series`, which holds the table's columns of numbers."""
     places = _places(table)
-    if options.by == () or (options.by is None and _is_plain(series, headings, places, options)):
+    if options.by == () or (
+        options.by is None and _lacks_labels(series, headings, places, options)
+    ):
         return gather(series, options)
     columns = [_filled_down(column_of(table, headings, place)) for place in places]
     chosen = _chosen(series, options)
@@ -60,7 +62,7 @@ def _places(table: Table) -> list[int]:
     return places[:_EDGE_COLUMNS] + places[_EDGE_COLUMNS:][-_EDGE_COLUMNS:]
 
 
-def _is_plain(series: Series, headings: Headings, places: list[int], options: Options) -> bool:
+def _lacks_labels(series: Series, headings: Headings, places: list[int], options: Options) -> bool:
     """Say whether the first column is x, and nothing suggests a label."""
     if len(series.places) < 2 or options.x_file is not None or options.x == INDEX:
         return True

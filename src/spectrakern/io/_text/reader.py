@@ -11,15 +11,15 @@ from .. import _units
 from .._axis import CONVINCING, is_counter, is_ordered, is_regular, is_strictly_ordered
 from .._errors import LineError
 from .._options import INDEX, Options
-from .cells import EMPTY, NUMBER, TEXT, Cells, Indices, Kinds
+from .cells import EMPTY, NUMBER, TEXT, Indices, Kinds
 from .damage import refuse_damage
-from .dialect import find_dialect
 from .headings import Headings, find_headings, surrounding_text, units_in_settings
 from .labels import Meaning, column_of, coords_of, meaning, scan_names
 from .layout import fits_in_rows, gather, runs_in_rows
 from .long import read_columns
+from .plain import table_in
 from .roles import Series, names_an_error
-from .table import Table, find_table
+from .table import Table
 
 # Above a map, the cells over the stage's positions are empty. A stage has at most three axes.
 _MOST_BLANK_CORNERS = 3
@@ -40,8 +40,7 @@ def read_text(text: bytes, options: Options) -> Trace:
         text = _only_lines(text, *options.lines)
     if not text or text.isspace():
         raise LineError(options.lines[0] if options.lines else 1, "there is nothing to read")
-    dialect = find_dialect(text, options.delimiter, options.decimal)
-    table = find_table(Cells(text, dialect))
+    table = table_in(text, options.delimiter, options.decimal)
     refuse_damage(table)
     trace = _scans(table, options)
     if len(trace.x) < 2:
@@ -52,7 +51,8 @@ def read_text(text: bytes, options: Options) -> Trace:
         trace.meta["notes"].append(f"line {table.rows[0]} is read as headings: it has no x")
     around = surrounding_text(table)
     meta = {"format": "text", "header": around, **units_in_settings(around), **trace.meta}
-    return replace(trace, meta=meta)
+    trace.meta.update(meta)
+    return trace
 
 
 def _refuse_lone_axis(table: Table, trace: Trace, options: Options) -> None:
@@ -184,10 +184,11 @@ def _in_rows(table: Table, headings: Headings, options: Options) -> bool:
 
 def _columns(table: Table, headings: Headings) -> Series:
     # An empty column between others is a scan if it has a name, so that the rest keep their places.
-    inner = np.setdiff1d(np.arange(table.columns[0], table.columns[-1]), table.columns).tolist()
+    columns = table.columns.tolist()
+    inner = sorted(set(range(columns[0], columns[-1])).difference(columns))
     if empty := [c for c in inner if headings.names[c] and np.all(table.kinds[:, c] == EMPTY)]:
         table = replace(table, columns=np.union1d(table.columns, empty))
-    columns = table.columns.tolist()
+        columns = table.columns.tolist()
     return Series(
         "column",
         _numbers(table).T,
@@ -247,7 +248,7 @@ def _row_name(table: Table, row: int) -> str:
 
 
 def _numbers(table: Table) -> FloatArray:
-    first, last = table.columns[[0, -1]]
+    first, last = int(table.columns[0]), int(table.columns[-1])
     adjacent = last - first + 1 == len(table.columns)
     return table.values[:, slice(first, last + 1) if adjacent else table.columns]
 
@@ -258,7 +259,7 @@ def _refuser(
     """Return a check that refuses text among the numbers, but only in the series in use."""
 
     def check(used: list[int]) -> None:
-        if (is_text := table.kinds == TEXT).any():
+        if not table.is_plain and (is_text := table.kinds == TEXT).any():
             rows, columns = np.nonzero(is_text)
             if (faults := np.flatnonzero(is_used(rows, columns, used))).size:
                 raise table.fault(rows[faults[0]], columns[faults[0]])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,7 @@ class Roles:
     notes: list[str] = field(default_factory=list)
 
 
+@lru_cache(maxsize=256)
 def names_an_error(heading: str) -> bool:
     """Say whether a heading marks a standard deviation."""
     return bool(_ERROR.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
@@ -151,6 +153,8 @@ def _refuse_unordered(series: Series) -> None:
 def _all_axes(series: Series, first: int, taken: set[int]) -> list[int]:
     """Return `first` and the axes of repeated x–y pairs, and any x in another unit."""
     values, x = series.values, series.values[first]
+    if len(values) == 2 and not _units.names_an_axis(series.heading(1 - first)):
+        return [first]
     start = np.diff(values[:, :CONVINCING], axis=1)
     one_way = ~np.any(start > 0, axis=1) | ~np.any(start < 0, axis=1)
     suspects = np.flatnonzero(one_way | (values[:, 0] == x[0])).tolist()

@@ -26,6 +26,7 @@ class Table:
     values: FloatArray
     kinds: Kinds
     columns: Indices
+    is_plain: bool = False  # every cell is known to be a number, and nothing stands below
 
     def without_first_row(self) -> "Table":
         """Return the rest of the table."""
