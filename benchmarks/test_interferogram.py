@@ -1,5 +1,7 @@
 """The Hilbert–Schmidt solver against bare NumPy and LAPACK, and the Fourier solver's batches."""
 
+import tracemalloc
+
 import numpy as np
 from scipy import fft, linalg
 
@@ -78,6 +80,43 @@ def test_batch(compare):
         lambda: solver.solve(J, keep),
         {"one bare matrix product": lambda: used @ operator},
         rounds=9,
+    )
+
+
+def iterative(samples):
+    """Set up and solve one noisy scan, with full resolution over a fifth of the range."""
+    J = np.cos(2 * np.pi * 30 * STEP * np.arange(samples))
+    J += np.random.default_rng(0).normal(0, 0.01, samples)
+
+    def run(method="iterative"):
+        solver = HilbertSchmidtSolver(samples, STEP, method=method)
+        return solver.solve(J, full_resolution=solver.wavenumbers[-1] / 5)
+
+    return run
+
+
+def test_iterative_against_dense(compare):
+    small, large = iterative(3001), iterative(65_537)
+    tracemalloc.start()
+    spectrum = large()
+    assert spectrum.summary()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 300e6
+    compare(
+        f"Iterative Hilbert–Schmidt, 65,537 samples, in {peak / 1e6:.0f} MB",
+        large,
+        {"the dense method, 3,001 samples": lambda: small("dense")},
+        rounds=2,
+    )
+
+
+def test_iterative_scaling(compare):
+    compare(
+        "Iterative Hilbert–Schmidt, 6,554 samples",
+        iterative(6554),
+        {"the same, 65,537 samples": iterative(65_537)},
+        rounds=3,
     )
 
 

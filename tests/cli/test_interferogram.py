@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 
@@ -73,6 +75,19 @@ def test_a_saved_solver_is_reused_and_checked(capsys):
     assert "power=2.0, not 3.0" in capsys.readouterr().err
 
 
+def test_a_long_scan_is_cut_only_for_the_dense_method(capsys, monkeypatch):
+    monkeypatch.setattr("spectrakern.interferogram._measured.DENSE_SAMPLES", 150)
+    sigma, spectrum, height, _ = run("single.csv", "--method=hsm")
+    output = capsys.readouterr()
+    assert (sigma.size, output.err) == (199, "")
+    assert "(iterative)" in output.out
+    assert height[0] == 1 > height[-1]
+    np.testing.assert_allclose(spectrum, truth(sigma), atol=2e-3)
+    for option in "--keep=100", "--threshold=1", "--no-baseline", "--power=3", "--algorithm=dense":
+        assert run("single.csv", "--method=hsm", option)[0].size == 148
+        assert "using 150 of 201 samples" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -82,6 +97,7 @@ def test_a_saved_solver_is_reused_and_checked(capsys):
         ("single.csv --method hsm --window boxcar", "--window needs --method fourier"),
         ("single.csv --method hsm --keep 199", "rounding level"),
         ("single.csv --method hsm --samples 300", "only 201"),
+        ("single.csv --method hsm --algorithm iterative --keep 9", "keep needs the dense method"),
         ("single.csv --phase mertz", "--phase none"),
         ("single.csv --reference", "needs OPUS files"),
         ("single.csv --transmittance", "needs --background"),
@@ -99,6 +115,44 @@ def test_an_opus_file_gives_the_vendors_absorbance(measured):
     assert (round(sigma[0], -1), round(sigma[-1], -1)) == (500, 10_000)
     vendor = read(path).crop(800, 3000)
     np.testing.assert_allclose(np.interp(vendor.x, sigma, absorbance), vendor.y, atol=1e-3)
+
+
+def test_the_detector_is_corrected_unless_told_otherwise(measured):
+    path = measured / "ftir" / "nonlinear_detector.0"
+    sample, reference = (read(path, block=name).crop(700, 3900) for name in ("sample", "reference"))
+    errors = [
+        np.interp(sample.x, *run(path, "--reference", *option)) + np.log10(sample.y / reference.y)
+        for option in ((), ("--no-nonlinearity",))
+    ]
+    assert abs(errors[0]).max() < 0.003 < 0.05 < abs(errors[1]).max()
+
+
+def test_an_omnic_file_gives_its_own_range_and_result(measured):
+    path = measured / "ftir" / "polyethylene.spa"
+    sigma, ratio = run(path, "--reference", "--transmittance")
+    vendor = read(path)
+    np.testing.assert_allclose(sigma, vendor.x[::-1], rtol=1e-6)
+    np.testing.assert_allclose(100 * ratio, vendor.y[::-1], atol=0.02)
+
+
+def test_an_opus_file_with_only_a_background(measured, tmp_path, capsys):
+    path = measured / "ftir" / "soil_power.0"
+    content = bytearray(path.read_bytes())
+    start, _, count = struct.unpack_from("<3i", content, 12)
+    entries = [content[at : at + 12] for at in range(start, start + 12 * count, 12)]
+    # Two bits of an entry say whether its block belongs to the sample (1) or the result (3).
+    kept = [entry for entry in entries if not entry[0] & 0b0100]
+    content[start : start + 12 * count] = b"".join(kept).ljust(12 * count, b"\0")
+    content[20:24] = struct.pack("<i", len(kept))
+    (tmp_path / "background.0").write_bytes(content)
+
+    assert read("background.0").meta["blocks"] == ("reference", "reference-interferogram")
+    assert run("background.0")[1].max() > 0
+    np.testing.assert_array_equal(
+        run(path, "--background", "background.0"), run(path, "--reference")
+    )
+    assert main(["interferogram", "background.0", "--reference"]) == 2
+    assert "only a background" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("method", ["fourier", "hsm"])

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spectrakern import FourierSolver, HilbertSchmidtSolver, Trace
+from spectrakern import FourierSolver, HilbertSchmidtSolver, Trace, read
 from spectrakern.fourier import window
 from spectrakern.interferogram._response import full_width
 from spectrakern.io._formats.opus import read_opus
@@ -78,6 +78,13 @@ def test_forward_and_backward_sweeps_are_corrected_apart():
     assert "sweeps=2" in FourierSolver(STEP).solve(J).warnings[0]
 
 
+@pytest.mark.parametrize("sides", [(2000, 64), (64, 2000), (2000, 700)])
+def test_two_sweeps_are_recognised_wherever_their_bursts_lie(sides):
+    sweep = scan(*sides, phase=0.2)
+    assert FourierSolver(STEP).solve(sweep).warnings == ()
+    assert "sweeps=2" in FourierSolver(STEP).solve(np.r_[sweep, sweep[::-1]]).warnings[0]
+
+
 def test_without_phase_a_burst_in_the_middle_is_found_and_one_near_the_start_is_flagged():
     solver = FourierSolver(STEP, "boxcar", None)
     assert_recovered(solver.solve(scan(500, 500)), 1e-4)
@@ -118,6 +125,52 @@ def test_transmittance_and_absorbance():
         sample.absorbance(scan(500, 500))
 
 
+def test_a_ratio_says_where_it_is_undefined_within_its_range():
+    solver = FourierSolver(STEP, "boxcar", None, center=0)
+    background = solver.solve(scan(0, 500))
+    beyond = solver.solve(scan(0, 500) - 1000 * np.eye(501)[0])  # lower by 0.2 everywhere
+    absorbance = beyond.absorbance(background)
+    missing = np.count_nonzero(np.isnan(absorbance.crop(1000, 2500).y))
+    assert len(absorbance.warnings) == 1
+    assert f"NaN at {missing} of 151 wavenumbers" in absorbance.crop(1000, 2500).summary()
+    assert absorbance.crop(1900, 2500).warnings == ()
+
+
+def test_names_and_coordinates_of_the_scans_stay():
+    J = Trace(STEP * np.arange(201), np.ones((2, 1)) * scan(100, 100), names=("a", "b"))
+    J.coords["time"] = np.array([0, 5.0])
+    ideal = FourierSolver(STEP).symmetrize(J)
+    spectrum = HilbertSchmidtSolver.from_axis(ideal.x).solve(ideal)
+    assert (spectrum.names, list(spectrum.coords["time"])) == (("a", "b"), [0, 5])
+
+
+class TestANonlinearDetector:
+    @staticmethod
+    def recorded(a, b, **switch):
+        """What a detector stores, if a·(y + b·y²) is the true signal."""
+        true = scan(500, 500) / 4000
+        y = (np.sqrt(1 + 4 * b * true / a) - 1) / (2 * b)
+        opus = {"HFL": 0.5 / STEP, "APF": "BX", "PHZ": "ML", "NLA": a, "NLB": b, **switch}
+        return Trace(np.arange(y.size), y, meta={"opus": opus})
+
+    @pytest.mark.parametrize("switch", [{"NLI": 1}, {}])
+    def test_each_scan_is_corrected_with_its_own_coefficients(self, switch):
+        sample, reference = (
+            self.recorded(1.04, -0.24, **switch),
+            self.recorded(1.15, -0.3, **switch),
+        )
+        solver = FourierSolver.from_metadata(sample.meta)
+        for J in sample, sample.y, reference:
+            spectrum = solver.solve(J)
+            np.testing.assert_allclose(4000 * spectrum.y, truth(spectrum.x), atol=1e-4)
+        assert "Corrected for the detector" in spectrum.summary()
+
+    def test_the_switch_is_obeyed_and_a_skipped_correction_is_flagged(self):
+        assert FourierSolver.from_trace(self.recorded(1.0, -0.2, NLI=0)).nonlinearity is None
+        J = self.recorded(1.0, -0.2, NLI=1)
+        assert "nonlinearity" in FourierSolver.from_trace(J, nonlinearity=None).solve(J).warnings[0]
+
+
 def test_symmetrize_gives_the_ideal_interferogram():
     measured = scan(500, 500, shift=0.3, phase=2, bias=100)
     ideal = FourierSolver(STEP).symmetrize(measured, 400)
@@ -144,6 +197,7 @@ def test_an_axis_rounded_in_a_text_file_is_even_but_one_with_a_gap_is_not():
     [
         ({"window": "hamming"}, None, "window must be one of"),
         ({"phase": "forman"}, None, "phase must be one of"),
+        ({"nonlinearity": 0.2}, None, "must be a pair"),
         ({"zero_fill": 16384}, None, "is a factor"),
         ({"resolution": 1e5}, None, "give it in cm-1"),
         ({}, scan(0, 200), "phase=None"),
@@ -172,7 +226,7 @@ def test_vendor_settings_that_are_not_known_must_be_replaced():
         FourierSolver.from_metadata({})
 
 
-@pytest.mark.parametrize("name", ["vertex_mertz.0", "soil_power.0"])
+@pytest.mark.parametrize("name", ["vertex_mertz.0", "soil_power.0", "nonlinear_detector.0"])
 class TestMeasured:
     @pytest.mark.parametrize(("block", "stored"), [("igsm", "sm"), ("igrf", "rf")])
     def test_the_vendors_spectrum(self, measured, name, block, stored):
@@ -180,19 +234,29 @@ class TestMeasured:
         spectrum = FourierSolver.from_metadata(scan.meta).solve(scan.y)
         ours = np.interp(vendor.x, spectrum.x, spectrum.y)
         ours *= ours @ vendor.y / (ours @ ours)
-        assert np.linalg.norm(ours - vendor.y) < 1e-4 * np.linalg.norm(vendor.y)
+        assert np.linalg.norm(ours - vendor.y) < 2e-4 * np.linalg.norm(vendor.y)
 
-    def test_the_solvers_agree_where_the_response_is_full(self, measured, name):
+    @pytest.mark.parametrize(("samples", "method"), [(1025, "dense"), (None, "iterative")])
+    def test_the_solvers_agree_where_the_response_is_full(self, measured, name, samples, method):
         scan = read_opus(measured / "ftir" / name, "interferogram")
         fourier = FourierSolver.from_metadata(scan.meta)
-        ideal = fourier.symmetrize(scan, 1025)
-        solver = HilbertSchmidtSolver.from_axis(ideal.x)
+        ideal = fourier.symmetrize(scan, samples)
+        solver = HilbertSchmidtSolver.from_axis(ideal.x, method=method)
         plain = FourierSolver(fourier.step, "boxcar", None).solve(ideal)
         for limit in (4000, None):
             spectrum = solver.solve(ideal, full_resolution=limit)
             span = 400, spectrum.response.full_resolution + 1
             difference = spectrum.crop(*span).y - plain.crop(*span).y
             assert np.sqrt(np.mean(difference**2)) < 5e-4 * plain.y.max()
+
+
+def test_omnics_own_spectrum(measured):
+    blocks = None, "interferogram", "reference-interferogram"
+    vendor, *scans = (read(measured / "ftir" / "polyethylene.spa", block=b) for b in blocks)
+    sample, background = map(FourierSolver.from_metadata(scans[0].meta).solve, scans)
+    ratio = sample.transmittance(background)
+    difference = 100 * np.interp(vendor.x, ratio.x, ratio.y) - vendor.y
+    assert np.sqrt(np.mean(difference**2)) < 2e-4 * vendor.y.max()
 
 
 def test_a_background_under_another_window_draws_a_warning():

@@ -160,8 +160,8 @@ def test_solver_and_result_survive_pickling(solver):
 
 class TestRefusals:
     def test_size(self):
-        with pytest.raises(ValueError, match=r"limit of 10,000.* 160 GB"):
-            HilbertSchmidtSolver(100_000, STEP)
+        with pytest.raises(ValueError, match=r"limit of 10,000.* 160 GB.* hours.*iterative"):
+            HilbertSchmidtSolver(100_000, STEP, method="dense")
         with pytest.raises(ValueError, match="GB of memory"):
             HilbertSchmidtSolver.convolution(np.arange(50_000), [1.0])
 

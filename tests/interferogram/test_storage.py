@@ -27,6 +27,15 @@ def test_a_loaded_solver_gives_the_same_answers(make, tmp_path):
     np.testing.assert_array_equal(loaded.solve(J).y, solver.solve(J).y)
 
 
+def test_an_iterative_solver_is_saved_as_one(tmp_path):
+    solver = HilbertSchmidtSolver(40, 0.01, method="iterative")
+    solver.save(tmp_path / "solver")
+    loaded = HilbertSchmidtSolver.load(tmp_path / "solver", method="iterative", samples=40)
+    assert repr(loaded) == repr(solver)
+    with pytest.raises(ValueError, match="method='iterative', not 'dense'"):
+        HilbertSchmidtSolver.load(tmp_path / "solver", method="dense")
+
+
 def test_other_settings_are_refused(path):
     with pytest.raises(ValueError, match=r"step=0\.01, not 0\.02"):
         HilbertSchmidtSolver.load(path, step=0.02)

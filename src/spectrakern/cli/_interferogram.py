@@ -1,7 +1,6 @@
 """``spectrakern interferogram``: spectra from interferograms, by either method."""
 
 import argparse
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,22 +10,19 @@ import numpy as np
 from .._base.csv import write_table
 from .._base.trace import Trace
 from ..fourier import WINDOWS
-from ..interferogram import FourierSolver, HilbertSchmidtSolver, Spectrum
-from ..interferogram._scans import excursion, sampling_step, starts_before_burst, stated_zero
+from ..interferogram import FourierSolver, Spectrum
+from ..interferogram._measured import DENSE_SAMPLES, solve_alike
+from ..interferogram._plot import plot_spectra
+from ..interferogram._settings import is_from_instrument, stored_range
+from ..interferogram._spectrum import same_wavenumbers
 from ._input import add_input_arguments, read_inputs
 from ._output import OutputPath, add_output_arguments, announce
 
-# The decomposition takes seconds at this size, and minutes at twice it.
-DEFAULT_SAMPLES = 4096
-
-_CENTIMETRES = {None: 1.0, "mm": 0.1, "um": 1e-4, "nm": 1e-7}
-# The laser wavenumber, and so the step, differs a little from one measurement to the next.
-_SAME = 1e-5
 _SCAN_OPTIONS = ("step", "phase", "resolution", "phase_resolution", "sweeps", "sides", "center")
 _TRUNCATIONS = ("keep", "threshold", "full_resolution")
 _METHOD_OPTIONS = {
     "fourier": ("window", "zero_fill"),
-    "hsm": ("samples", "power", *_TRUNCATIONS, "no_baseline", "solver", "save_solver"),
+    "hsm": ("algorithm", "samples", "power", *_TRUNCATIONS, "no_baseline", "solver", "save_solver"),
 }
 
 
@@ -35,8 +31,9 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "interferogram",
         help="turn interferograms into spectra",
-        description="Turn interferograms into spectra. An OPUS file brings its own settings, which "
-        "options replace. In a text file, x is the path difference in cm, unless --step is given.",
+        description="Turn interferograms into spectra. An OPUS or OMNIC file brings its own "
+        "settings, which options replace. In a text file, x is the path difference in cm, unless "
+        "--step is given.",
     )
     add_input_arguments(parser, range_help="keep the spectrum between LO and HI cm-1")
     parser.add_argument(
@@ -67,15 +64,25 @@ def _add_scan_arguments(add: Any) -> None:
     add("--sweeps", type=int, choices=(1, 2), help="2 for a forward-backward scan")
     add("--sides", type=int, choices=(1, 2), help="treat the scan as single- or double-sided")
     add("--center", type=int, metavar="INDEX", help="the sample of zero path difference, from 0")
+    add(
+        "--no-nonlinearity",
+        action="store_true",
+        help="skip the correction of the detector that an OPUS file asks for",
+    )
 
 
 def _add_hsm_arguments(group: Any) -> None:
     add = group.add_argument
-    add("--samples", type=int, help=f"samples to use (default: up to {DEFAULT_SAMPLES})")
-    add("--power", type=float, help="exponent of the weights (default: 2)")
+    add(
+        "--algorithm",
+        choices=("dense", "iterative"),
+        help=f"default: dense up to {DENSE_SAMPLES} samples and where an option needs it",
+    )
+    add("--samples", type=int, help=f"samples to use (default: all, or {DENSE_SAMPLES} if dense)")
+    add("--power", type=float, help="exponent of the weights (dense; default: 2)")
     rule = group.add_mutually_exclusive_group().add_argument
-    rule("--keep", type=int, metavar="TERMS", help="keep this many terms")
-    rule("--threshold", type=float, help="keep the eigenvalues of at least this size")
+    rule("--keep", type=int, metavar="TERMS", help="keep this many terms (dense)")
+    rule("--threshold", type=float, help="keep the eigenvalues of at least this size (dense)")
     rule(
         "--full-resolution",
         type=float,
@@ -86,7 +93,7 @@ def _add_hsm_arguments(group: Any) -> None:
         "--no-baseline",
         action="store_const",
         const=True,
-        help="leave out the broadest part of the spectrum, as the published method does",
+        help="leave out the broadest part of the spectrum, as the published method does (dense)",
     )
     add("--solver", type=Path, metavar="FILE", help="use a saved solver")
     add("--save-solver", type=OutputPath, metavar="FILE", help="save the solver for later runs")
@@ -95,7 +102,7 @@ def _add_hsm_arguments(group: Any) -> None:
 def _add_background_arguments(group: Any) -> None:
     source = group.add_mutually_exclusive_group().add_argument
     source("--background", type=Path, metavar="FILE", help="give absorbance against this scan")
-    source("--reference", action="store_true", help="the same, against an OPUS file's reference")
+    source("--reference", action="store_true", help="the same, against the file's own background")
     group.add_argument("--transmittance", action="store_true", help="give transmittance instead")
 
 
@@ -111,16 +118,14 @@ def run(args: argparse.Namespace) -> None:
         if backgrounds:
             ratio = spectrum.transmittance if args.transmittance else spectrum.absorbance
             spectrum = ratio(solved[len(samples) + index % len(backgrounds)])
-        if limits := args.range or _stored_range(trace):
+        if limits := args.range or stored_range(trace.meta):
             spectrum = spectrum.crop(*limits)
         spectra.append(replace(spectrum, names=_names(trace, len(samples) > 1)))
         print(f"{trace.meta['path']}: {spectrum.summary()}")
     if args.out:
         write_table(args.out, _columns(spectra))
     if args.plot:
-        from ..interferogram._plot import plot_spectra
-
-        plot_spectra(spectra, args.plot)
+        plot_spectra(spectra, spectra[0].response, args.plot)
     announce(args.out, args.plot, args.save_solver)
 
 
@@ -143,95 +148,44 @@ def _backgrounds(args: argparse.Namespace, samples: list[Trace]) -> list[Trace]:
         return read_inputs(others, crop=False, block="interferogram")[:1]
     if not args.reference:
         return []
-    if not all("opus" in trace.meta for trace in samples):
-        raise ValueError("--reference needs OPUS files: for a text file give --background")
+    if not all(is_from_instrument(trace.meta) for trace in samples):
+        raise ValueError(
+            "--reference needs OPUS files or OMNIC files: for a text file give --background"
+        )
+    for trace in samples:
+        if trace.meta["block"] == "reference-interferogram":
+            raise ValueError(f"{trace.meta['path']} holds only a background: drop --reference")
     return read_inputs(args, crop=False, block="reference-interferogram")
 
 
-def _fourier_solver(args: argparse.Namespace, trace: Trace, **settings: Any) -> FourierSolver:
-    settings |= _given(args, _SCAN_OPTIONS)
+def _fourier_solvers(args: argparse.Namespace, traces: list[Trace]) -> list[FourierSolver]:
+    settings = _given(args, (*_SCAN_OPTIONS, *_METHOD_OPTIONS["fourier"]))
+    if args.method == "hsm":
+        settings["window"] = "boxcar"
     if args.phase == "none":
         settings["phase"] = None
-    if "opus" in trace.meta:
-        return FourierSolver.from_metadata(trace.meta, **settings)
-    if trace.meta.get("x_unit") == "cm-1":
-        raise ValueError(f"{trace.meta['path']} is already a spectrum: its x is in cm-1")
-    if args.step is None:
-        settings["step"] = _step(trace)
-    zero, last = stated_zero(trace), trace.x.size - 1
-    if args.center is None and (zero == last or not starts_before_burst(excursion(trace.y)).any()):
-        # With no burst further on, zero path difference is where x says, or else at the start.
-        settings["center"] = zero
-    if settings.get("center") in (0, last):
-        settings.setdefault("phase", None)
-    return FourierSolver(**settings, remove_bias=True)
-
-
-def _step(trace: Trace) -> float:
-    step, unit = sampling_step(trace.x), trace.meta.get("x_unit")
-    if unit not in _CENTIMETRES or (unit is None and step == 1):
-        raise ValueError(
-            f"{trace.meta['path']}: x is not a path difference (it is in {unit or 'samples'}): "
-            "give --step, in cm"
-        )
-    return step * _CENTIMETRES[unit]
+    if args.no_nonlinearity:
+        settings["nonlinearity"] = None
+    return [FourierSolver.from_trace(trace, **settings) for trace in traces]
 
 
 def _by_fourier(args: argparse.Namespace, traces: list[Trace]) -> list[Spectrum]:
-    settings = _given(args, _METHOD_OPTIONS["fourier"])
-    return [_fourier_solver(args, trace, **settings).solve(trace) for trace in traces]
+    return list(map(FourierSolver.solve, _fourier_solvers(args, traces), traces))
 
 
 def _by_hilbert_schmidt(args: argparse.Namespace, traces: list[Trace]) -> list[Spectrum]:
-    """Solve all scans with one solver and one truncation, so that they can be compared."""
-    pairs = [(_fourier_solver(args, trace, window="boxcar"), trace) for trace in traces]
-    step = pairs[0][0].step
-    if not np.allclose([fourier.step for fourier, _ in pairs], step, rtol=_SAME, atol=0):
-        raise ValueError("the files have different steps: run them one at a time")
-    available = min(fourier.symmetrize(trace).x.size for fourier, trace in pairs)
-    solver = _hilbert_schmidt_solver(args, available, step)
-    scans = [fourier.symmetrize(trace, solver.x.size) for fourier, trace in pairs]
-    together = solver.solve(
-        np.vstack([scan.y.reshape(-1, scan.x.size) for scan in scans]), **_given(args, _TRUNCATIONS)
+    solver, spectra = solve_alike(
+        traces,
+        _fourier_solvers(args, traces),
+        _given(args, _TRUNCATIONS),
+        baseline=not args.no_baseline,
+        saved=args.solver,
+        method=args.algorithm,
+        **_given(args, ("samples", "power")),
     )
-    return [
-        solver.solve(scan, together.meta["keep"], baseline=not args.no_baseline) for scan in scans
-    ]
-
-
-def _hilbert_schmidt_solver(
-    args: argparse.Namespace, available: int, step: float
-) -> HilbertSchmidtSolver:
-    settings = {"step": float(step), **_given(args, ("samples", "power"))}
-    if args.solver:
-        solver = HilbertSchmidtSolver.load(args.solver, kernel="cosine", **settings)
-        _check_length(solver.x.size, available)
-    else:
-        _check_length(settings.setdefault("samples", min(available, DEFAULT_SAMPLES)), available)
-        solver = HilbertSchmidtSolver(**settings)
-    if solver.x.size < available and args.samples is None:
-        warnings.warn(
-            f"using {solver.x.size} of {available} samples, which lowers the resolution: "
-            "--samples sets the number",
-            stacklevel=1,
-        )
     if args.save_solver:
         solver.save(args.save_solver)
-    return solver
-
-
-def _check_length(samples: int, available: int) -> None:
-    if samples > available:
-        raise ValueError(
-            f"the solver needs {samples} samples, but the scan has only {available} from its "
-            "centre burst on: lower --samples"
-        )
-
-
-def _stored_range(trace: Trace) -> tuple[float, float] | None:
-    """Return the range of wavenumbers that the instrument was set to keep."""
-    opus = trace.meta.get("opus", {})
-    return (opus["HFQ"], opus["LFQ"]) if "HFQ" in opus and "LFQ" in opus else None
+    return spectra
 
 
 def _names(trace: Trace, several_files: bool) -> tuple[str, ...]:
@@ -246,7 +200,7 @@ def _columns(spectra: list[Spectrum]) -> list[tuple[str, Any]]:
     x, response = spectra[0].x, spectra[0].response
     columns: list[tuple[str, Any]] = [("wavenumber (cm-1)", x)]
     for spectrum in spectra:
-        if spectrum.x.shape != x.shape or not np.allclose(spectrum.x, x, rtol=_SAME, atol=0):
+        if not same_wavenumbers(spectrum.x, x):
             raise ValueError("--out needs files with the same wavenumbers: run them one at a time")
         quantity = spectrum.meta.get("y_unit", "intensity")
         rows = zip(spectrum.names, spectrum.y.reshape(-1, x.size), strict=True)

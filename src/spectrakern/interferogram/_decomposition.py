@@ -16,7 +16,10 @@ MAX_SAMPLES = 10_000
 
 # The relative error that rounding may leave in a spectrum.
 _ROUNDING_LIMIT = 1e-4
+# That error is measured on this many random spectra.
 _PROBES = 4
+# LAPACK takes this long per N³ on one core of a server, for the eigenvectors and for the SVD.
+_EIGH_SECONDS, _SVD_SECONDS = 3e-10, 6e-10
 
 
 def check_size(samples: int, wavenumbers: int, *, symmetric: bool) -> None:
@@ -24,13 +27,23 @@ def check_size(samples: int, wavenumbers: int, *, symmetric: bool) -> None:
     if max(samples, wavenumbers) <= MAX_SAMPLES:
         return
     # The matrix and its vectors; an SVD has two sets of those and a larger workspace.
-    square = min(samples, wavenumbers) ** 2
-    doubles = 2 * samples * wavenumbers + (0 if symmetric else 5 * square)
+    smaller = min(samples, wavenumbers)
+    doubles = 2 * samples * wavenumbers + (0 if symmetric else 5 * smaller**2)
+    seconds = samples * wavenumbers * smaller * (_EIGH_SECONDS if symmetric else _SVD_SECONDS)
+    remedy = "method='iterative'" if symmetric else "FourierSolver"
     raise ValueError(
         f"{max(samples, wavenumbers):,} samples are beyond the limit of {MAX_SAMPLES:,}: the "
-        f"decomposition would need {8 * doubles / 1e9:,.3g} GB of memory, and its time grows as "
-        "the cube of the size; use fewer samples, or FourierSolver"
+        f"decomposition would need {8 * doubles / 1e9:,.3g} GB of memory and about "
+        f"{duration(seconds)}; use fewer samples, or {remedy}"
     )
+
+
+def duration(seconds: float) -> str:
+    """Return a rough time in words."""
+    for unit, size in (("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:.2g} seconds"
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,21 +8,22 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import check_backend, choice, integer, positive
+from .._base.checks import check_backend, choice, finite_array, integer, positive
 from .._base.trace import Trace
 from .._base.typing import Backend, FloatArray
 from ..fourier import WINDOWS
-from . import _scans, _sweeps, _two_beam
+from . import _scans, _settings, _sweeps, _two_beam
 from ._spectrum import Spectrum
-from ._sweeps import MIN_PHASE_SAMPLES, Layout
-from ._vendor import fourier_settings
+from ._sweeps import MIN_PHASE_SAMPLES, RESOLUTION_FACTOR, Layout
 
-# The convention of Bruker's OPUS: resolution = 0.9 / (largest path difference).
-_RESOLUTION_FACTOR = 0.9
+# The phase comes from this many samples on each side of the burst, unless told otherwise.
 _PHASE_SAMPLES = 128
+# A larger factor is surely a number of points.
 _MAX_ZERO_FILL = 1024
 # Scans are transformed in blocks of about this many points, which stay in the cache.
 _BLOCK = 1 << 17
+# A scan may fall short of the resolution by this factor without a warning, as its burst wanders.
+_NEARLY_RESOLVED = 1.01
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,10 @@ class FourierSolver:
         that starts at zero path difference, which is taken as it is.
     backend : {"compiled", "numpy"}
         Both use `scipy.fft`.
+    nonlinearity : (float, float), optional
+        Coefficients (a, b) that correct a nonlinear detector: each sample y becomes a·(y + b·y²).
+        They belong to one measurement, so a trace from an OPUS file is corrected with its own,
+        and these serve for all other scans. None corrects nothing.
 
     Examples
     --------
@@ -79,6 +84,7 @@ class FourierSolver:
     center: int | None = None
     remove_bias: bool | None = None
     backend: Backend = "compiled"
+    nonlinearity: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         positive("step", self.step)
@@ -95,6 +101,13 @@ class FourierSolver:
             choice("sides", integer("sides", self.sides), (1, 2))
         if self.center is not None:
             integer("center", self.center, 0)
+        if self.nonlinearity is not None:
+            pair = finite_array("nonlinearity", self.nonlinearity)
+            if pair.shape != (2,) or pair[0] <= 0:
+                raise ValueError(
+                    f"nonlinearity must be a pair (a, b) with a above zero, not {self.nonlinearity}"
+                )
+            object.__setattr__(self, "nonlinearity", tuple(pair.tolist()))
         for name in ("resolution", "phase_resolution"):
             value = getattr(self, name)
             if value is not None and self._reach(positive(name, value)) < MIN_PHASE_SAMPLES:
@@ -105,11 +118,21 @@ class FourierSolver:
 
     @classmethod
     def from_metadata(cls, meta: Mapping[str, Any], **overrides: Any) -> Self:
-        """Return the solver with the settings in the `meta` of an OPUS interferogram.
+        """Return the solver with the settings in the `meta` of an OPUS or OMNIC interferogram.
 
         Keywords of the constructor replace what the file states.
         """
-        return cls(**fourier_settings(meta, overrides))
+        return cls(**_settings.from_metadata(meta, overrides))
+
+    @classmethod
+    def from_trace(cls, trace: Trace, **overrides: Any) -> Self:
+        """Return the solver that suits a `trace` as `spectrakern.read` gives it.
+
+        For an instrument's file this is `from_metadata`. Otherwise x is the path difference, in cm
+        unless the trace states another unit, and the bias is removed. A scan that starts or ends
+        at zero path difference gets ``phase=None``. Keywords replace any of these settings.
+        """
+        return cls(**_settings.from_trace(trace, overrides))
 
     @classmethod
     def from_axis(cls, x: ArrayLike, **settings: Any) -> Self:
@@ -122,8 +145,12 @@ class FourierSolver:
         Each scan of a batch is centred on its own burst. For a ratio against a background, see
         `Spectrum.transmittance` and `Spectrum.absorbance`.
         """
-        scans, names = _scans.scans(J, self.step)
+        scans = _scans.scans(J, self.step)
+        stated = _settings.nonlinearity(J.meta if isinstance(J, Trace) else {}, self.nonlinearity)
+        correction = self.nonlinearity and stated
         rows = self._split(scans)
+        if correction:
+            rows = correction[0] * (rows + correction[1] * rows**2)
         centers = self._centers(rows, _scans.stated_zero(J) if self.sweeps == 1 else 0)
         layouts = {int(c): self._layout(int(c), rows.shape[1]) for c in np.unique(centers)}
         length = self.zero_fill * max(layout.length() for layout in layouts.values())
@@ -133,9 +160,16 @@ class FourierSolver:
         if self.sweeps == 2:
             spectra = (spectra[::2] + spectra[1::2]) / 2
         reach = min(layout.reach for layout in layouts.values())
-        resolution = _RESOLUTION_FACTOR / (reach * self.step)
+        resolution = RESOLUTION_FACTOR / (reach * self.step)
+        warnings = self._warnings(rows, centers, resolution)
+        if stated and not correction:
+            warnings.append(
+                "the file asks for a correction of the detector's nonlinearity, which this solver "
+                "does not make: see FourierSolver.from_metadata"
+            )
         meta = {
             "method": "Fourier transform",
+            "nonlinearity": correction,
             "window": self.window,
             "phase": self.phase,
             "resolution": resolution,
@@ -145,9 +179,9 @@ class FourierSolver:
         return Spectrum(
             _two_beam.wavenumbers(spectra.shape[1], self.step),
             spectra.reshape(*scans.shape[:-1], -1),
-            names=names,
             meta=meta,
-            warnings=tuple(self._warnings(rows, centers, resolution)),
+            warnings=tuple(warnings),
+            **_scans.labels(J),
         )
 
     def symmetrize(self, J: ArrayLike | Trace, samples: int | None = None) -> Trace:
@@ -172,12 +206,12 @@ class FourierSolver:
         return Trace(
             self.step * np.arange(samples, dtype=float),
             _two_beam.without_bias(scans),
-            names=spectrum.names,
             meta={"x_unit": "cm", "y_unit": "interferogram", "warnings": spectrum.warnings},
+            **_scans.labels(J),
         )
 
     def _reach(self, resolution: float) -> float:
-        return _RESOLUTION_FACTOR / (resolution * self.step)
+        return RESOLUTION_FACTOR / (resolution * self.step)
 
     def _split(self, scans: FloatArray) -> FloatArray:
         """Return one sweep a row."""
@@ -266,7 +300,7 @@ class FourierSolver:
                 "the scan has a second centre burst: if it holds a forward and a backward sweep, "
                 "use sweeps=2 (--sweeps 2)"
             )
-        if self.resolution is not None and reached > 1.01 * self.resolution:
+        if self.resolution is not None and reached > _NEARLY_RESOLVED * self.resolution:
             warnings.append(
                 f"the scan is too short for a resolution of {self.resolution:g} cm-1, "
                 f"and gives {reached:.4g}"

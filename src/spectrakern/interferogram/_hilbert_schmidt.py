@@ -1,40 +1,56 @@
 """The Hilbert–Schmidt solver: a spectrum as the solution of an integral equation."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import check_backend, choice, finite_array, integer, number, positive
+from .._base.threads import default_threads
 from .._base.trace import Trace
 from .._base.typing import Backend, FloatArray, PathLike
-from . import _instruments, _scans, _storage, _truncation, _two_beam
-from ._decomposition import Decomposition, check_size
+from . import _instruments, _scans, _storage, _two_beam
+from ._decomposition import MAX_SAMPLES, Decomposition, check_size
+from ._dense import DenseMethod
 from ._instruments import Kernel, Profile
+from ._iterative import IterativeMethod
 from ._response import Response
 from ._spectrum import Spectrum
+from ._truncation import given_rule
+
+Method = Literal["auto", "dense", "iterative"]
 
 # Beyond this the weights leave only a handful of terms above rounding.
 _MAX_POWER = 8
+# Two axes are the same if no point differs by more than this fraction of a step.
+_SAME_POINT = 0.01
+# What a pickle holds, in every release.
+_STATE = ("_settings", "x", "wavenumbers", "_terms")
 
 
 class HilbertSchmidtSolver:
     """Solve J(x) = ∫ K(x, σ)·B(σ) dσ for the spectrum B by a truncated eigenfunction expansion.
 
     The constructor takes the kernel cos(2πσx) of a two-beam interferometer, and the class methods
-    take others. It is decomposed once; after that each `solve` is a matrix product. Truncation
-    lowers the noise at high wavenumbers and pays with resolution there: see `response`.
+    take others. Truncation lowers the noise at high wavenumbers and pays with resolution there:
+    see `response`.
 
     Parameters
     ----------
     samples : int
-        Samples in a scan, starting at zero path difference; at most 10,000.
+        Samples in a scan, starting at zero path difference.
     step : float
         Path difference between samples, in cm.
     power : float
-        The kernel is weighted by (x·σ)^−power, which orders its terms by x·σ.
+        The kernel is weighted by (x·σ)^−power, which orders its terms by x·σ. The iterative
+        method truncates by x·σ directly, so the power has no effect on it.
     backend : {"compiled", "numpy"}
         What sets up the matrix.
+    method : {"auto", "dense", "iterative"}
+        The dense method decomposes the kernel once, in time N³ for up to 10,000 samples, and each
+        `solve` is then a matrix product. The iterative method takes time N·log N for each scan, at
+        any size, but has no separate terms to count or to show. ``"auto"`` is dense up to 10,000
+        samples and iterative beyond.
 
     Attributes
     ----------
@@ -52,29 +68,46 @@ class HilbertSchmidtSolver:
     """
 
     def __init__(
-        self, samples: int, step: float, power: float = 2, *, backend: Backend = "compiled"
+        self,
+        samples: int,
+        step: float,
+        power: float = 2,
+        *,
+        backend: Backend = "compiled",
+        method: Method = "auto",
     ) -> None:
         samples, step, power = integer("samples", samples, 8), positive("step", step), _power(power)
         check_backend(backend)
-        check_size(samples, samples, symmetric=True)
+        choice("method", method, ("auto", "dense", "iterative"))
+        terms = None
+        if method == "dense" or (method == "auto" and samples <= MAX_SAMPLES):
+            check_size(samples, samples, symmetric=True)
+            terms = _two_beam.decompose_cosine(samples, step, power, backend)
         self._adopt(
             {"kernel": "cosine", "samples": samples, "step": step, "power": power},
             step * np.arange(samples, dtype=float),
             _two_beam.wavenumbers(samples, step)[_two_beam.SKIPPED :],
-            _two_beam.decompose_cosine(samples, step, power, backend),
+            terms,
         )
 
     @classmethod
-    def from_axis(cls, x: ArrayLike, power: float = 2, *, backend: Backend = "compiled") -> Self:
+    def from_axis(
+        cls,
+        x: ArrayLike,
+        power: float = 2,
+        *,
+        backend: Backend = "compiled",
+        method: Method = "auto",
+    ) -> Self:
         """Return the solver for path differences `x` in cm, which rise evenly from zero."""
         x = _scans.axis("x", x)
         step = _scans.sampling_step(x)
-        if abs(x[0]) > 0.01 * step:
+        if abs(x[0]) > _SAME_POINT * step:
             raise ValueError(
                 f"x must start at zero path difference, not at {x[0]:g}: "
                 "pass the scan through FourierSolver.symmetrize first"
             )
-        return cls(x.size, step, power, backend=backend)
+        return cls(x.size, step, power, backend=backend, method=method)
 
     @classmethod
     def from_kernel(
@@ -178,18 +211,24 @@ class HilbertSchmidtSolver:
         return dict(self._settings)
 
     @property
+    def method(self) -> str:
+        """``"dense"`` or ``"iterative"``: the method that this solver uses."""
+        return self._method.name
+
+    @property
     def eigenvalues(self) -> FloatArray:
         """μ_n in order of falling size, with their signs; singular values if unsymmetric."""
-        return self._terms.eigenvalues
+        return self._method.decomposition("eigenvalues").eigenvalues
 
     @property
     def max_keep(self) -> int:
         """The number of terms that stand clear of rounding."""
-        return self._terms.usable
+        return self._method.decomposition("max_keep").usable
 
     def coefficients(self, J: ArrayLike | Trace) -> FloatArray:
         """Return C_n, shape (..., terms), of the scans `J`, in the order of `eigenvalues`."""
-        return self._scans(J)[0][..., self._skipped :] @ self._terms.left.T
+        left = self._method.decomposition("coefficients").left
+        return self._scans(J)[..., -left.shape[1] :] @ left.T
 
     def solve(
         self,
@@ -199,6 +238,8 @@ class HilbertSchmidtSolver:
         threshold: float | None = None,
         full_resolution: float | None = None,
         baseline: bool | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
     ) -> Spectrum:
         """Return the spectrum of one scan or a batch.
 
@@ -211,52 +252,57 @@ class HilbertSchmidtSolver:
         J : array_like or Trace, shape (samples,) or (..., samples)
             For the cosine kernel, free of bias and phase: see `FourierSolver.symmetrize`.
         keep : int, optional
-            The number of terms, largest ``abs(eigenvalues)`` first.
+            The number of terms, largest ``abs(eigenvalues)`` first. Dense method only.
         threshold : float, optional
-            The smallest ``abs(eigenvalues)`` to keep.
+            The smallest ``abs(eigenvalues)`` to keep. Dense method only.
         full_resolution : float, optional
             Keep enough terms for lines up to this wavenumber to have 99% of their height.
         baseline : bool, optional
             Cosine kernel only. The published method skips two samples, and so loses the broadest
             part of the spectrum: little for a few lines, but much for a continuum. True removes
             any bias and restores that part. The default is False with `keep` or `threshold`,
-            which are the published rules, and otherwise True.
+            which are the published rules, and otherwise True. The iterative method loses nothing,
+            and refuses False.
+        threads : int, optional
+            The iterative method spreads a batch over this many threads; by default over all CPUs.
+        progress : bool, optional
+            Whether the iterative method shows a progress bar. By default one appears in a terminal
+            or a notebook after two seconds.
 
         Returns
         -------
         Spectrum
-            y has shape (..., n), and ``meta["keep"]`` is the number of terms.
+            y has shape (..., n). ``meta["algorithm"]`` is ``"dense"`` or ``"iterative"``. To
+            truncate other scans alike, pass ``meta["keep"]`` of the dense method or
+            ``meta["full_resolution"]`` of the iterative one.
+
+        Raises
+        ------
+        ValueError
+            If the iterative method would take more than an hour, before it starts.
         """
         choice("baseline", baseline, (True, False, None))
+        choice("progress", progress, (True, False, None))
+        threads = default_threads() if threads is None else integer("threads", threads)
         if baseline and not self._is_cosine:
             raise ValueError("baseline applies only to the cosine kernel; others use every sample")
+        published = keep is not None or threshold is not None
         if baseline is None:
-            baseline = self._is_cosine and keep is None and threshold is None
-        scans, names = self._scans(J)
-        rows = scans.reshape(-1, self.x.size)
-        terms, step = self._terms, self.x[1]
-        automatic = keep is None and threshold is None and full_resolution is None
-        if automatic:
-            keep = _truncation.from_data(terms, self.wavenumbers, rows, cosine=self._is_cosine)
-        response = self.response(keep, threshold=threshold, full_resolution=full_resolution)
-        keep = response.keep
-        if baseline:
-            spectra = _two_beam.invert_with_baseline(terms, rows, keep, step)
-        else:
-            spectra = terms.invert(rows[:, self._skipped :], keep)
-        warnings = _two_beam.warnings(terms, rows, keep, step, baseline) if self._is_cosine else ()
-        if isinstance(J, Trace):
-            warnings += tuple(J.meta.get("warnings", ()))
-        if automatic and self._is_cosine and keep == terms.usable < self.wavenumbers.size - 1:
-            warnings += ("rounding limits the resolution before the data do: lower the power",)
-        meta = {"method": "Hilbert-Schmidt", **self._settings, "keep": keep, "baseline": baseline}
+            baseline = self._is_cosine and not published
+        automatic = not published and full_resolution is None
+        rule = None if automatic else given_rule(keep, threshold, full_resolution)
+        scans = self._scans(J)
+        spectra, response, truncation, warnings = self._method.solve(
+            scans.reshape(-1, self.x.size), rule, baseline, threads, progress
+        )
+        meta = {"method": "Hilbert-Schmidt", "algorithm": self.method, **self._settings}
         return Spectrum(
             self.wavenumbers.copy(),
             spectra.reshape(*scans.shape[:-1], -1),
-            names=names,
-            meta={**meta, "x_unit": "cm-1"},
+            meta={**meta, **truncation, "baseline": baseline, "x_unit": "cm-1"},
             response=response,
-            warnings=warnings,
+            warnings=warnings + tuple(J.meta.get("warnings", ()) if isinstance(J, Trace) else ()),
+            **_scans.labels(J),
         )
 
     def response(
@@ -267,32 +313,33 @@ class HilbertSchmidtSolver:
         full_resolution: float | None = None,
     ) -> Response:
         """Return line height and width against wavenumber, for one truncation as in `solve`."""
-        keep = _truncation.by_rule(self._terms, self.wavenumbers, keep, threshold, full_resolution)
-        return Response(self._terms, self.wavenumbers, keep)
+        return self._method.response(given_rule(keep, threshold, full_resolution))
 
-    def instrument_function(self, wavenumber: float, keep: int) -> Trace:
-        """Return what a narrow line of unit area at `wavenumber` comes out as, with `keep` terms.
+    def instrument_function(
+        self, wavenumber: float, keep: int | None = None, *, full_resolution: float | None = None
+    ) -> Trace:
+        """Return what a narrow line of unit area at `wavenumber` comes out as.
 
-        For a kernel other than the cosine, the line is put on the nearest grid point.
+        Give `keep` or `full_resolution`, as in `solve`. For a kernel other than the cosine, the
+        line is put on the nearest grid point.
         """
         grid = self.wavenumbers
         if not grid.min() <= number("wavenumber", wavenumber) <= grid.max():
             raise ValueError(
                 f"wavenumber must lie between {grid.min():g} and {grid.max():g}, not {wavenumber:g}"
             )
-        keep = _truncation.by_count(self._terms, keep)
-        if self._is_cosine:
-            scan = np.cos(2 * np.pi * wavenumber * self.x[None, self._skipped :])
-            line = self._terms.invert(scan, keep)[0]
-        else:
-            at = np.array([np.abs(grid - wavenumber).argmin()])
-            cell = _two_beam.trapezoid(grid)[at] * _instruments.spacing(grid)
-            line = self._terms.lines(at, keep)[0] / cell
-        return Trace(grid.copy(), line, meta={"x_unit": "cm-1", "keep": keep})
+        line, truncation = self._method.line(wavenumber, given_rule(keep, None, full_resolution))
+        return Trace(grid.copy(), line, meta={"x_unit": "cm-1", **truncation})
 
     def __repr__(self) -> str:
-        settings = ", ".join(f"{name}={value!r}" for name, value in self._settings.items())
-        return f"<HilbertSchmidtSolver: {settings}>"
+        settings = {**self._settings, "method": self.method}
+        return f"<HilbertSchmidtSolver: {', '.join(f'{k}={v!r}' for k, v in settings.items())}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _STATE}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._adopt(*(state[name] for name in _STATE))
 
     @classmethod
     def _sampled(
@@ -304,23 +351,27 @@ class HilbertSchmidtSolver:
 
     @classmethod
     def _made(
-        cls, settings: dict[str, Any], x: FloatArray, grid: FloatArray, terms: Decomposition
+        cls, settings: dict[str, Any], x: FloatArray, grid: FloatArray, terms: Decomposition | None
     ) -> Self:
         solver = cls.__new__(cls)
         solver._adopt(settings, x, grid, terms)
         return solver
 
     def _adopt(
-        self, settings: dict[str, Any], x: FloatArray, grid: FloatArray, terms: Decomposition
+        self, settings: dict[str, Any], x: FloatArray, grid: FloatArray, terms: Decomposition | None
     ) -> None:
         x.setflags(write=False)
         grid.setflags(write=False)
         self._settings, self.x, self.wavenumbers, self._terms = settings, x, grid, terms
         self._is_cosine = settings["kernel"] == "cosine"
-        self._skipped = _two_beam.SKIPPED if self._is_cosine else 0
+        self._method: DenseMethod | IterativeMethod = (
+            IterativeMethod(x.size, settings["step"])
+            if terms is None
+            else DenseMethod(terms, x, grid, cosine=self._is_cosine)
+        )
 
-    def _scans(self, J: ArrayLike | Trace) -> tuple[FloatArray, tuple[str, ...]]:
-        scans, names = _scans.scans(J, self._settings.get("step"))
+    def _scans(self, J: ArrayLike | Trace) -> FloatArray:
+        scans = _scans.scans(J, self._settings.get("step"))
         if scans.shape[-1] != self.x.size:
             raise ValueError(
                 f"J has {scans.shape[-1]} samples along its last axis, but the solver was made "
@@ -334,10 +385,10 @@ class HilbertSchmidtSolver:
                 )
             scans = scans[..., ::-1]
         sampled = self._settings["kernel"] not in ("cosine", "matrix")
-        allowed = 0.01 * _instruments.spacing(self.x)
+        allowed = _SAME_POINT * _instruments.spacing(self.x)
         if sampled and isinstance(J, Trace) and np.abs(J.x - self.x).max() > allowed:
             raise ValueError("J has another x than the solver: make a solver for that axis")
-        return scans, names
+        return scans
 
 
 def _power(power: float) -> float:

@@ -15,6 +15,7 @@ from ._scans import sampling_step
 Kernel: TypeAlias = Callable[[FloatArray, FloatArray], ArrayLike]
 Profile: TypeAlias = Callable[[FloatArray], ArrayLike]
 
+# A kernel is symmetric if it differs from its transpose by no more than its arguments' rounding.
 _ASYMMETRY = 1e-11
 
 

@@ -1,15 +1,18 @@
 """What truncation does to a narrow line, at each wavenumber."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._base.typing import FloatArray, PathLike
 from ._decomposition import Decomposition
+from ._plot import plot_response
 
+# A line that keeps this much of its height counts as fully resolved.
 FULL_HEIGHT = 0.99
 
+# More widths than a figure can show would only cost time.
 _MEASURED_WIDTHS = 512
 
 
@@ -22,9 +25,11 @@ class Response:
     ----------
     x : ndarray, shape (n,)
         The wavenumbers, in cm⁻¹.
-    keep : int
-        The number of terms kept.
+    keep : int or None
+        The number of terms kept; None for the iterative method, which has no separate terms.
     """
+
+    keep: int | None
 
     def __init__(self, terms: Decomposition, x: FloatArray, keep: int) -> None:
         self._terms = terms
@@ -34,7 +39,7 @@ class Response:
     @cached_property
     def height(self) -> FloatArray:
         """The peak of a line, shape (n,), as a fraction of its peak without truncation."""
-        return self._terms.heights(self.keep)
+        return self._terms.heights(cast(int, self.keep))
 
     @cached_property
     def width(self) -> FloatArray:
@@ -45,7 +50,7 @@ class Response:
         """
         index = np.arange(self.x.size)
         columns = np.unique(np.linspace(0, index[-1], _MEASURED_WIDTHS).round().astype(np.intp))
-        lines = self._terms.lines(columns, self.keep)
+        lines = self._terms.lines(columns, cast(int, self.keep))
         widths = [full_width(self.x, line, at) for line, at in zip(lines, columns, strict=True)]
         return np.interp(index, columns, widths)
 
@@ -66,16 +71,16 @@ class Response:
             f"{self.x[at]:18.6g}{self.height[at]:13.2f}{self.width[at]:14.3g}"
             for at in np.unique((np.linspace(0.1, 0.9, 5) * self.x.size).astype(np.intp))
         ]
-        kept = f"{self.keep} of {self._terms.eigenvalues.size} terms kept"
         return "\n".join(
-            [f"{kept}. {reach}.", " wavenumber (cm-1)  line height  width (cm-1)", *rows]
+            [f"{self._kept()}. {reach}.", " wavenumber (cm-1)  line height  width (cm-1)", *rows]
         )
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw height and width, save the figure to `path` if given, and return it."""
-        from ._plot import plot_response
-
         return plot_response(self, path)
+
+    def _kept(self) -> str:
+        return f"{self.keep} of {self._terms.eigenvalues.size} terms kept"
 
     def __repr__(self) -> str:
         return f"Response(keep={self.keep}, full_resolution={self.full_resolution})"

@@ -1,5 +1,7 @@
 """Check measured scans and their sampling, for both solvers."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,18 @@ from .._base.trace import Trace
 from .._base.typing import FloatArray
 from ..fourier._sampling import off_grid
 
+# Warnings are judged on this many scans of a batch.
 _INSPECTED_SCANS = 32
+# A trace's step may differ from the solver's by this fraction, as a rounded axis does.
+_SAME_STEP = 1e-4
+# A scan that starts at its burst passes through a crest within this many samples.
+_START = 16
+# Those samples are quiet if the largest excursion is this many times theirs.
+_QUIET_START = 5
+# A burst is sharp if it is this many times the mean excursion; for one line the ratio is π/2.
+_SHARP_BURST = 8
+# Phase errors of up to 45° leave the sample at zero path difference this much of the peak.
+_AT_BURST = 0.7
 
 
 def axis(name: str, values: ArrayLike) -> FloatArray:
@@ -36,23 +49,26 @@ def sampling_step(values: ArrayLike) -> float:
     return float(abs(x[-1] - x[0]) / (x.size - 1))
 
 
-def scans(data: ArrayLike | Trace, step: float | None) -> tuple[FloatArray, tuple[str, ...]]:
-    """Return the scans (..., samples) and their names.
+def scans(data: ArrayLike | Trace, step: float | None) -> FloatArray:
+    """Return the scans, of shape (..., samples).
 
     With a `step` in cm, a trace must be evenly sampled, and at that step if it states its unit.
     """
     values = finite_array("J", data.y if isinstance(data, Trace) else data)
     if values.ndim == 0 or values.size == 0:
         raise ValueError(f"J must hold samples along its last axis, not have shape {values.shape}")
-    if not isinstance(data, Trace):
-        return values, ()
-    if step is not None:
+    if isinstance(data, Trace) and step is not None:
         if data.meta.get("x_unit") == "cm-1":
-            raise ValueError("J is a spectrum: read an OPUS file with block='interferogram'")
+            raise ValueError("J is a spectrum: read the file with block='interferogram'")
         found = sampling_step(data.x)
-        if data.meta.get("x_unit") == "cm" and abs(found - step) > 1e-4 * step:
+        if data.meta.get("x_unit") == "cm" and abs(found - step) > _SAME_STEP * step:
             raise ValueError(f"J is sampled every {found:g} cm, but the solver's step is {step:g}")
-    return values, data.names
+    return values
+
+
+def labels(data: ArrayLike | Trace) -> dict[str, Any]:
+    """Return the names and coordinates of the scans, as arguments of a `Trace`."""
+    return {"names": data.names, "coords": dict(data.coords)} if isinstance(data, Trace) else {}
 
 
 def stated_zero(data: ArrayLike | Trace) -> int:
@@ -80,11 +96,11 @@ def excursion(values: FloatArray) -> FloatArray:
 
 def starts_quietly(height: FloatArray) -> FloatArray:
     """Say for each `excursion` whether the scan starts far too quietly to start at zero."""
-    return 5 * height[..., :16].max(axis=-1) < height.max(axis=-1)
+    return _QUIET_START * height[..., :_START].max(axis=-1) < height.max(axis=-1)
 
 
 def starts_before_burst(height: FloatArray) -> FloatArray:
     """Like `starts_quietly`, but also true if a sharp burst follows a few samples in."""
     peak = height.max(axis=-1)
-    sharp = peak > 8 * height.mean(axis=-1)
-    return starts_quietly(height) | (sharp & (height[..., 0] < 0.7 * peak))
+    sharp = peak > _SHARP_BURST * height.mean(axis=-1)
+    return starts_quietly(height) | (sharp & (height[..., 0] < _AT_BURST * peak))

@@ -1,14 +1,22 @@
 """What both solvers return."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.checks import real_array
 from .._base.trace import Trace
-from .._base.typing import PathLike
+from .._base.typing import FloatArray, PathLike
+from ._plot import plot_spectra
 from ._response import Response
+
+# The laser wavenumber, and with it the step and the axis, differs by up to this fraction from one
+# measurement to the next.
+LASER_DRIFT = 1e-5
+
+_UNDEFINED = "the ratio to the background is NaN"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +31,15 @@ class Spectrum(Trace):
         Signs that the scans are not what the solver was told they are.
     """
 
+    # By keyword only, so that `response` and `warnings` follow `meta` directly.
+    coords: dict[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
     response: Response | None = None
     warnings: tuple[str, ...] = ()
+
+    def crop(self, lo: float, hi: float) -> Self:
+        """Return the points with x between `lo` and `hi` (in either order, ends included)."""
+        cropped = super().crop(lo, hi)
+        return cropped._noted() if any(w.startswith(_UNDEFINED) for w in self.warnings) else cropped
 
     def transmittance(self, background: Trace) -> "Spectrum":
         """Return this spectrum divided by that of the `background`; NaN where that is not positive.
@@ -33,7 +48,7 @@ class Spectrum(Trace):
         """
         if not isinstance(background, Trace):
             raise TypeError("background must be a spectrum: pass solver.solve(interferogram)")
-        if background.x.shape != self.x.shape or not np.allclose(background.x, self.x, 1e-5, 0):
+        if not same_wavenumbers(background.x, self.x):
             raise ValueError(
                 f"the background has other wavenumbers ({background.x.size} points against "
                 f"{self.x.size}): solve both with the same step, resolution and zero filling"
@@ -47,10 +62,10 @@ class Spectrum(Trace):
             *self.warnings,
             *(f"background: {w}" for w in getattr(background, "warnings", ())),
         ]
-        if background.meta.get("keep") != self.meta.get("keep"):
+        if _truncation(background) != _truncation(self):
             warnings.append(
                 "sample and background are truncated differently, so their lines do not cancel: "
-                "solve both with one keep"
+                "solve both with one keep or full_resolution"
             )
         elif (
             background.meta.get("window") != self.meta.get("window") and "window" in background.meta
@@ -64,20 +79,21 @@ class Spectrum(Trace):
             y=self.y / np.where(reference > 0, reference, np.nan),
             meta={**self.meta, "y_unit": "transmittance"},
             warnings=tuple(warnings),
-        )
+        )._noted()
 
     def absorbance(self, background: Trace) -> "Spectrum":
         """Return −log₁₀ of the `transmittance`; NaN where that is not positive."""
         ratio = self.transmittance(background)
         absorbance = -np.log10(np.where(ratio.y > 0, ratio.y, np.nan))
-        return replace(ratio, y=absorbance, meta={**ratio.meta, "y_unit": "absorbance"})
+        return replace(ratio, y=absorbance, meta={**ratio.meta, "y_unit": "absorbance"})._noted()
 
     def summary(self) -> str:
         """Return the method, the range, the response or resolution, and any warnings."""
         scans = self.y.size // self.x.size
+        algorithm = f" ({self.meta['algorithm']})" if "algorithm" in self.meta else ""
         lines = [
-            f"{self.meta['method']}: {scans} scan{'s' * (scans != 1)}, {self.x.size} points "
-            f"from {self.x.min():.6g} to {self.x.max():.6g} cm-1"
+            f"{self.meta['method']}{algorithm}: {scans} scan{'s' * (scans != 1)}, "
+            f"{self.x.size} points from {self.x.min():.6g} to {self.x.max():.6g} cm-1"
         ]
         if self.response is not None:
             lines.append(self.response.summary())
@@ -86,10 +102,34 @@ class Spectrum(Trace):
                 "Resolution {resolution:.4g} cm-1, {window} window, phase correction: "
                 "{phase}.".format_map(self.meta)
             )
+            if self.meta.get("nonlinearity"):
+                lines.append("Corrected for the detector's nonlinearity.")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw the spectrum and its response, save to `path` if given, and return the figure."""
-        from ._plot import plot_spectra
+        return plot_spectra([self], self.response, path)
 
-        return plot_spectra([self], path)
+    def _noted(self) -> Self:
+        """Return this ratio with a warning, in place of any earlier one, on its NaN points."""
+        warnings = [warning for warning in self.warnings if not warning.startswith(_UNDEFINED)]
+        missing = np.isnan(self.y).reshape(-1, self.x.size).any(axis=0)
+        if (where := self.x[missing]).size:
+            warnings.append(
+                f"{_UNDEFINED} at {where.size} of {self.x.size} wavenumbers, between "
+                f"{where.min():.6g} and {where.max():.6g} cm-1: a spectrum is not above zero "
+                "there, because the source gives no light or the sample absorbs all of it"
+            )
+        return replace(self, warnings=tuple(warnings))
+
+
+def same_wavenumbers(a: FloatArray, b: FloatArray) -> bool:
+    """Say whether two axes differ by no more than the laser drifts."""
+    return a.shape == b.shape and np.allclose(a, b, LASER_DRIFT, 0)
+
+
+def _truncation(spectrum: Trace) -> tuple[int | None, int]:
+    """Return the number of terms, or the grid point at which full resolution ends."""
+    meta = spectrum.meta
+    longest_path = meta.get("step", 0) * (meta.get("samples", 0) - 1)
+    return meta.get("keep"), round(2 * longest_path * meta.get("full_resolution", 0))

@@ -13,7 +13,10 @@ from .._base.typing import FloatArray, PathLike
 from ._decomposition import Decomposition
 
 _FORMAT = "spectrakern Hilbert-Schmidt solver"
-_VERSION = 1
+# An iterative solver has no decomposition, which takes version 2. A dense one stays version 1.
+_DENSE_VERSION, _VERSION = 1, 2
+# A step that was typed or computed agrees with the stored one to this fraction.
+_SAME_SETTING = 1e-6
 
 
 def save(
@@ -21,43 +24,47 @@ def save(
     settings: dict[str, Any],
     x: FloatArray,
     wavenumbers: FloatArray,
-    terms: Decomposition,
+    terms: Decomposition | None,
 ) -> None:
-    """Write the settings and the decomposition, with a digest that binds them together."""
-    arrays = {"x": x, "wavenumbers": wavenumbers, **vars(terms)}
-    header = {"settings": settings, "usable": arrays.pop("usable")}
-    if terms.left is terms.right:
+    """Write the settings and any decomposition, with a digest that binds them together."""
+    arrays = {"x": x, "wavenumbers": wavenumbers, **(vars(terms) if terms else {})}
+    header = {"settings": settings, "usable": arrays.pop("usable", None)}
+    if terms and terms.left is terms.right:
         del arrays["left"]
-    write_archive(path, _FORMAT, _VERSION, {**header, "digest": _digest(header, arrays)}, arrays)
+    version = _DENSE_VERSION if terms else _VERSION
+    write_archive(path, _FORMAT, version, {**header, "digest": _digest(header, arrays)}, arrays)
 
 
 def load(
     path: PathLike, expected: dict[str, Any]
-) -> tuple[dict[str, Any], FloatArray, FloatArray, Decomposition]:
+) -> tuple[dict[str, Any], FloatArray, FloatArray, Decomposition | None]:
     """Return what `save` was given, if it is intact and has the `expected` settings."""
     header, arrays = read_archive(path, _FORMAT, _VERSION)
     if header.get("digest") != _digest(header, arrays):
         raise damaged(path, "its decomposition does not belong to its settings")
     settings = header["settings"]
+    stored = {**settings, "method": "iterative" if header["usable"] is None else "dense"}
     for name, value in expected.items():
-        if name not in settings:
+        if name not in stored:
             raise ValueError(
                 f"{path} holds a solver for the {settings['kernel']} kernel, which has no setting "
-                f"{name!r}: {suggestion(name, settings)}"
+                f"{name!r}: {suggestion(name, stored)}"
             )
-        if not _agree(settings[name], value):
+        if not _agree(stored[name], value):
             raise ValueError(
-                f"{path} was made with {name}={settings[name]!r}, not {value!r}: "
+                f"{path} was made with {name}={stored[name]!r}, not {value!r}: "
                 "load another file, or make a new solver"
             )
     x, wavenumbers = arrays.pop("x"), arrays.pop("wavenumbers")
+    if header["usable"] is None:
+        return settings, x, wavenumbers, None
     arrays.setdefault("left", arrays["right"])
     return settings, x, wavenumbers, Decomposition(**arrays, usable=header["usable"])
 
 
 def _agree(stored: Any, value: Any) -> bool:
     if isinstance(stored, float) and isinstance(value, float):
-        return math.isclose(stored, value, rel_tol=1e-6)
+        return math.isclose(stored, value, rel_tol=_SAME_SETTING)
     return bool(stored == value)
 
 

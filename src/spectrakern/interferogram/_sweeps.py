@@ -8,10 +8,25 @@ import numpy as np
 from .._base.typing import ComplexArray, FloatArray
 from ..fourier import window
 
+# The convention of Bruker's OPUS: resolution = 0.9 / (largest path difference).
+RESOLUTION_FACTOR = 0.9
 # The fewest samples on the short side of the burst that show a phase.
 MIN_PHASE_SAMPLES = 4
 # Its side lobes are low enough not to turn the sign of the spectrum beside a strong band.
 _PHASE_WINDOW = "blackman-harris-3"
+# A sweep is double-sided if its short side has this much of the window's length. Instruments centre
+# the burst only roughly, and the usual windows are nearly closed beyond this point.
+_DOUBLE_SIDED = 0.8
+# A burst is at least this many times the mean excursion, which noise or a few lines hardly reach.
+_BURST = 5
+# The bursts of two sweeps are alike within this factor. An echo from a window is weaker.
+_ALIKE = 2
+# Midway between them the signal is this many times lower.
+_QUIET_BETWEEN = 10
+# Peaks closer than this many samples are lobes of one burst.
+_MIN_SEPARATION = 64
+# In a shorter scan, the beats of a few lines look like bursts.
+_MIN_TWO_SWEEPS = 256
 
 
 @dataclass(frozen=True)
@@ -25,11 +40,11 @@ class Layout:
 
     @classmethod
     def around(cls, center: int, samples: int, sides: int | None, reach: float | None) -> "Layout":
-        """Lay out a sweep. One whose short side has four fifths of the reach is double-sided."""
+        """Lay out a sweep, as single- or double-sided by its shape unless `sides` says which."""
         short, long = sorted((center, samples - 1 - center))
         offsets = (np.arange(samples) - center) * (1 if center == short else -1)
         reach = long if reach is None else min(reach, long)
-        single_sided = short < (0.8 * reach if sides is None else reach if sides == 1 else 0)
+        single_sided = short < {None: _DOUBLE_SIDED * reach, 1: reach, 2: 0}[sides]
         return cls(offsets, short, reach if single_sided else min(reach, short), single_sided)
 
     def length(self) -> int:
@@ -78,15 +93,20 @@ def mertz(spectra: ComplexArray, coarse: ComplexArray) -> FloatArray:
 
 def lacks_burst(height: FloatArray) -> bool:
     """Say whether any `excursion` peaks no higher than noise or a few lines do anywhere."""
-    return bool(np.any(height.max(axis=1) < 5 * height.mean(axis=1)))
+    return bool(np.any(height.max(axis=1) < _BURST * height.mean(axis=1)))
 
 
 def has_second_burst(height: FloatArray) -> bool:
-    """Say whether any `excursion` has a burst in each half, and quiet between them."""
-    samples = height.shape[1]
-    if samples < 256:
+    """Say whether any `excursion` has a burst in each half, and is quiet midway between them."""
+    middle = height.shape[1] // 2
+    if height.shape[1] < _MIN_TWO_SWEEPS:
         return False
-    first, second = (half.max(axis=1) for half in np.array_split(height, 2, axis=1))
-    lower = np.minimum(first, second)
-    between = height[:, 3 * samples // 8 : 5 * samples // 8].max(axis=1)
-    return bool(np.any((2 * lower > np.maximum(first, second)) & (lower > 10 * between)))
+    for row in height:
+        first, second = row[:middle].argmax(), middle + row[middle:].argmax()
+        lower, higher = sorted(row[[first, second]])
+        gap = second - first
+        if gap >= _MIN_SEPARATION and _ALIKE * lower > higher:
+            middle_quarter = row[first + 3 * gap // 8 : first + 5 * gap // 8]
+            if lower > _QUIET_BETWEEN * middle_quarter.max():
+                return True
+    return False

@@ -1,6 +1,7 @@
 """How many terms to keep."""
 
 import bisect
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,28 +15,57 @@ from ._response import FULL_HEIGHT, full_up_to
 _FAINT = 1e-3
 # The main lobe of the window, in grid steps.
 _LOBE = 8
-# A batch is searched in blocks that stay in the cache.
-_SCANS_AT_ONCE = 64
+# Full resolution reaches this factor beyond the last feature, to take in its wing.
+_HEADROOM = 1.1
+# A feature exceeds the largest value expected of the noise by this many standard deviations.
+_NOISE_MARGIN = 1.5
+# The median of |z| for normal z of unit variance.
+_MEDIAN_SIZE = 0.6745
+# A batch is searched in blocks of about this many points, which stay in the cache.
+_BLOCK = 1 << 16
+# A limit that was typed with four digits may lie this factor beyond the end of the axis.
+_ROUNDED_UP = 1.001
 # A term that amplifies noise less than this many times the second best is always worth keeping.
 _HARMLESS_GAIN = 10
+# Signal in the coefficients falls as one of these powers of the terms' strength, from white
+# spectra (2) to very smooth ones, and meets the noise at one of this many trial points.
+_SLOPES = (2, 3, 4, 8)
+_KNEES = 100
+# A term costs log N as in the Bayesian criterion, but never less than in Akaike's.
+_AKAIKE_PENALTY = 2
 
 
-def by_rule(
-    terms: Decomposition,
-    wavenumbers: FloatArray,
-    keep: int | None,
-    threshold: float | None,
-    full_resolution: float | None,
-) -> int:
-    """Return the number of terms by the one rule that is not None."""
-    match keep, threshold, full_resolution:
-        case count, None, None if count is not None:
-            return by_count(terms, count)
-        case None, smallest, None if smallest is not None:
-            return by_threshold(terms, smallest)
-        case None, None, limit if limit is not None:
-            return by_resolution(terms, wavenumbers, limit)
-    raise ValueError("give just one of keep, threshold and full_resolution")
+class Rule(NamedTuple):
+    """A truncation that the caller chose: the name of the argument, and its value."""
+
+    name: str
+    value: Any
+
+
+def given_rule(keep: Any, threshold: Any, full_resolution: Any) -> Rule:
+    """Return the one rule that is not None."""
+    values = {"keep": keep, "threshold": threshold, "full_resolution": full_resolution}
+    rules = [Rule(name, value) for name, value in values.items() if value is not None]
+    if len(rules) != 1:
+        raise ValueError("give just one of keep, threshold and full_resolution")
+    return rules[0]
+
+
+def by_rule(terms: Decomposition, wavenumbers: FloatArray, rule: Rule) -> int:
+    """Return the number of terms that `rule` keeps."""
+    if rule.name == "full_resolution":
+        return by_resolution(terms, wavenumbers, checked_limit(wavenumbers, rule.value))
+    return (by_count if rule.name == "keep" else by_threshold)(terms, rule.value)
+
+
+def checked_limit(wavenumbers: FloatArray, limit: float) -> float:
+    """Return a limit of full resolution, which must lie on the axis."""
+    lowest, highest = wavenumbers.min(), wavenumbers.max()
+    if not lowest <= positive("full_resolution", limit) <= highest * _ROUNDED_UP:
+        raise ValueError(
+            f"full_resolution must lie between {lowest:g} and {highest:g} cm-1, not {limit:g}"
+        )
+    return float(limit)
 
 
 def from_data(
@@ -76,15 +106,10 @@ def by_threshold(terms: Decomposition, threshold: float) -> int:
 
 def by_resolution(terms: Decomposition, wavenumbers: FloatArray, limit: float) -> int:
     """Return the fewest terms that leave every line up to `limit` its full height."""
-    lowest, highest = wavenumbers.min(), wavenumbers.max()
-    if not lowest <= positive("full_resolution", limit) <= highest * (1 + 1e-3):
-        raise ValueError(
-            f"full_resolution must lie between {lowest:g} and {highest:g} cm-1, not {limit:g}"
-        )
     keep = terms_for(terms, wavenumbers, limit)
     reached = full_up_to(wavenumbers, terms.heights(keep))
     # With all terms or all but one kept, what is missing is not lost to truncation.
-    if keep < terms.eigenvalues.size - 1 and not (reached or 0) >= min(limit, highest):
+    if keep < terms.eigenvalues.size - 1 and not (reached or 0) >= min(limit, wavenumbers.max()):
         most = "nowhere" if reached is None else f"only up to {reached:g} cm-1"
         raise ValueError(
             f"full_resolution={limit:g} {_rounding(terms)}: this kernel gives it {most}; "
@@ -120,16 +145,16 @@ def occupied_fraction(rows: FloatArray) -> float:
     bump = window("blackman-harris-4", 2 * position - 1)
     bump *= np.linalg.norm(taper) / np.linalg.norm(bump)
     # The largest of this many noise values, and a margin, in units of their median size.
-    chance = (np.sqrt(2 * np.log(rows.size)) + 1.5) / 0.6745
+    chance = (np.sqrt(2 * np.log(rows.size)) + _NOISE_MARGIN) / _MEDIAN_SIZE
     occupied = np.zeros(half + 1, bool)
-    for block in np.array_split(rows, -(-len(rows) // _SCANS_AT_ONCE)):
+    for block in np.array_split(rows, min(-(-rows.size // _BLOCK), len(rows))):
         block = block - block.mean(axis=1, keepdims=True)
         spectra, fine = (np.abs(fft.rfft(block * w, 2 * half).real) for w in (taper, bump))
         spectra[:, : _LOBE // 2] = 0
         noise = np.sort(fine, axis=1)[:, half // 2]
         floor = np.maximum(chance * noise, _FAINT * spectra.max(axis=1))
         occupied |= (spectra > floor[:, None]).any(axis=0)
-    return (1.1 * np.flatnonzero(occupied)[-1] + _LOBE) / half if occupied.any() else 1.0
+    return (_HEADROOM * np.flatnonzero(occupied)[-1] + _LOBE) / half if occupied.any() else 1.0
 
 
 def by_noise(terms: Decomposition, rows: FloatArray) -> int:
@@ -147,7 +172,7 @@ def by_noise(terms: Decomposition, rows: FloatArray) -> int:
     if not power.any():
         return int(harmless)
     power /= power.max()
-    penalty = _noise_power(power, strength) * max(np.log(power.size), 2)
+    penalty = _noise_power(power, strength) * max(np.log(power.size), _AKAIKE_PENALTY)
     return int(max(np.cumsum(power[: terms.usable] - penalty).argmax() + 1, harmless))
 
 
@@ -157,8 +182,8 @@ def _noise_power(power: FloatArray, strength: FloatArray) -> float:
     Where the coefficients fall to the very last, the floor comes out below them all.
     """
     strength = np.maximum(strength, np.finfo(float).eps)
-    knees = np.geomspace(1, strength[-1] / _HARMLESS_GAIN, 100)[:, None]
-    shapes = np.vstack([1 + (strength / knees) ** slope for slope in (2, 3, 4, 8)])
+    knees = np.geomspace(1, strength[-1] / _HARMLESS_GAIN, _KNEES)[:, None]
+    shapes = np.vstack([1 + (strength / knees) ** slope for slope in _SLOPES])
     floors = np.mean(power / shapes, axis=1)
     return float(floors[np.argmin(np.log(floors) + np.log(shapes).mean(axis=1))])
 

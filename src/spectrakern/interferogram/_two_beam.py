@@ -16,6 +16,8 @@ SKIPPED = 2
 
 # A lost baseline whose RMS is above this fraction of the spectrum's peak earns a warning.
 _BASELINE_LIMIT = 0.01
+# From this many scans per sample on, it is cheaper to form the whole operator first.
+_LARGE_BATCH = 4
 
 
 def wavenumbers(samples: int, step: float) -> FloatArray:
@@ -68,7 +70,7 @@ def invert_with_baseline(
     from scipy import fft
 
     samples = rows.shape[1]
-    if len(rows) > 4 * samples:
+    if len(rows) > _LARGE_BATCH * samples:
         # All of this is linear, so a large batch is one product with the spectra of unit scans.
         return rows @ invert_with_baseline(terms, np.eye(samples), keep, step)
     shapes = _slowest_cosines(samples)[:, SKIPPED:]
@@ -82,29 +84,29 @@ def invert_with_baseline(
     return spectra + missing @ np.linalg.solve(dropped @ kernel.T, dropped)
 
 
-def baseline_matters(terms: Decomposition, rows: FloatArray, keep: int, step: float) -> bool:
-    """Say whether leaving the baseline out spoils the spectra even where the response is full."""
+def baseline_warnings(
+    terms: Decomposition, rows: FloatArray, keep: int, step: float
+) -> tuple[str, ...]:
+    """Warn if leaving the baseline out spoils the spectra even where the response is full."""
+    rows = some_rows(rows)
     right = invert_with_baseline(terms, rows, keep, step)
     error = terms.invert(rows[:, SKIPPED:], keep) - right
     full = error[:, terms.heights(keep) >= FULL_HEIGHT]
     allowed = _BASELINE_LIMIT * np.abs(right).max(axis=1) * np.sqrt(full.shape[1])
-    return bool(np.any(norms(full) > allowed))
-
-
-def warnings(
-    terms: Decomposition, rows: FloatArray, keep: int, step: float, baseline: bool
-) -> tuple[str, ...]:
-    """Return what is amiss with these scans, judging by a few of them."""
-    rows = some_rows(rows)
-    if starts_before_burst(excursion(rows)).any():
-        return (
-            "the centre burst is not at the first sample, so this spectrum is wrong: "
-            "pass the scan through FourierSolver.symmetrize first",
-        )
-    if not baseline and baseline_matters(terms, rows, keep, step):
+    if np.any(norms(full) > allowed):
         return (
             f"the baseline is off by more than {_BASELINE_LIMIT:.0%} of the peak, from a "
             "continuum, a bias or noise: use baseline=True",
+        )
+    return ()
+
+
+def burst_warnings(rows: FloatArray) -> tuple[str, ...]:
+    """Warn if the scans do not start at zero path difference, judging by a few of them."""
+    if starts_before_burst(excursion(some_rows(rows))).any():
+        return (
+            "the centre burst is not at the first sample, so this spectrum is wrong: "
+            "pass the scan through FourierSolver.symmetrize first",
         )
     return ()
 

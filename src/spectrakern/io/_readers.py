@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._base.trace import Trace
-from ._formats import containers, foreign, jcamp, nmr, nmr_jcamp, opus, workbook
+from ._formats import containers, foreign, jcamp, nmr, nmr_jcamp, omnic, opus, workbook
 from ._options import Options
 from ._source import Source
 from ._text.reader import read_text
@@ -64,6 +64,7 @@ BINARY_READERS = (
         lambda source: opus.is_opus(source.start),
         lambda source, options: opus.read_opus(source.path, options.block),
     ),
+    Reader("OMNIC", "an OMNIC file", omnic.is_omnic, omnic.read_omnic, ("y",)),
     Reader(
         "workbook", "a workbook", workbook.is_workbook, workbook.read_workbook, (*_TABLES, "sheet")
     ),

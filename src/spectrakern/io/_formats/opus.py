@@ -31,6 +31,8 @@ _BLOCKS = {
     "phrf": ("reference-phase", "rad"),
 }
 _X_UNITS = {"WN": "cm-1", "MI": "um", "PNT": "points", "MIN": "min"}
+# A reference takes the sample's parameters where it has none, but not its detector correction.
+_OWN_PARAMETERS = ("nla", "nlb")
 
 
 def is_opus(start: bytes) -> bool:
@@ -43,7 +45,8 @@ def read_opus(path: PathLike, block: str | None = None) -> Trace:
 
     `block` is a name in ``meta["blocks"]``, or the key that brukeropus uses (``"sm"``, ``"igrf"``).
     ``meta["opus"]`` holds the instrument's parameters under their three-letter names, those of
-    the reference measurement if the block belongs to it.
+    the reference measurement if the block belongs to it. In a file that holds only a background,
+    ``"interferogram"`` is that of the background.
     """
     file = _parsed(path)
     keys = [key for key in _BLOCKS if key in file.all_data_keys]
@@ -52,13 +55,16 @@ def read_opus(path: PathLike, block: str | None = None) -> Trace:
         raise ValueError("the OPUS file holds no readable spectrum or interferogram")
     names = {_BLOCKS[key][0] if key in _BLOCKS else key: key for key in keys}
     key = keys[0] if block is None else names.get(block, block)
+    if key == "interferogram" and all(_is_reference(other) for other in keys):
+        key = names.get("reference-interferogram", key)
     if key not in keys:
         raise ValueError(f"the OPUS file has no block {block!r}, only {', '.join(names)}")
 
     data = getattr(file, key)
     kind = key.partition("_")[0]  # A second block of one kind is "a_2".
     parameters = dict(file.params.items())
-    if kind.endswith("rf"):
+    if _is_reference(key):
+        parameters = {k: v for k, v in parameters.items() if k not in _OWN_PARAMETERS}
         parameters |= dict(file.rf_params.items())
     meta = {
         "format": "OPUS",
@@ -71,6 +77,10 @@ def read_opus(path: PathLike, block: str | None = None) -> Trace:
     if kind in _BLOCKS:
         meta["y_unit"] = _BLOCKS[kind][1]
     return Trace(np.asarray(data.x, np.float64), np.asarray(data.y, np.float64), meta=meta)
+
+
+def _is_reference(key: str) -> bool:
+    return key.partition("_")[0].endswith("rf")
 
 
 def _parsed(path: PathLike) -> Any:
