@@ -45,7 +45,8 @@ def test_the_unit_of_y_changes_only_the_scale(isa, factor):
     x, y, curve = assorted(128)
     plain = run(_kernels.residuals.examine, x, y, None, curve, 0)
     scaled = run(_kernels.residuals.examine, x, factor * y, None, factor * curve, 0)
-    scaled[1] /= factor
+    # The first look declines such units, and the full examination trims the highest points.
+    np.testing.assert_allclose(scaled.pop(1) / factor, plain.pop(1), rtol=0.1)
     for got, wanted in zip(scaled, plain, strict=True):
         np.testing.assert_allclose(got, wanted, rtol=1e-12)
 

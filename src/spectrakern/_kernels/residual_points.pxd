@@ -200,15 +200,10 @@ cdef inline void squeeze(Points *p) noexcept nogil:
 
 
 cdef inline void copy_scan(
-    Points *p, Py_ssize_t n, const double *x, const double *y, const double *sigma,
-    const double *curve,
+    Points *p, const double *y, const double *sigma, const double *curve,
 ) noexcept nogil:
-    cdef Py_ssize_t i, size = n * sizeof(double)
-    if p.n != n:
-        for i in range(n):
-            p.one[i], p.index[i] = 1, i
-    p.n, p.fitted = n, curve != NULL
-    memcpy(p.u, x, size)
+    cdef Py_ssize_t i, n = p.n, size = n * sizeof(double)
+    p.fitted = curve != NULL
     memcpy(p.y, y, size)
     if curve != NULL:
         memcpy(p.level, curve, size)
@@ -255,21 +250,29 @@ cdef inline void scale_axis(Points *p) noexcept nogil:
         store(p.u + i * LANES, (load(p.u + i * LANES) - middle) * factor * load(p.one + i * LANES))
 
 
+cdef inline void load_axis(Points *p, Py_ssize_t n, const double *x) noexcept nogil:
+    """Take the x of a scan, with all its points. It serves until a scan has a gap."""
+    cdef Py_ssize_t i
+    if p.n != n:
+        for i in range(n):
+            p.one[i], p.index[i] = 1, i
+        p.n, p.height = n, significant_height(n)
+    memcpy(p.u, x, n * sizeof(double))
+    scale_axis(p)
+
+
 cdef inline bint load_points(
-    Points *p, Py_ssize_t n, const double *x, const double *y, const double *sigma,
-    const double *curve,
+    Points *p, const double *y, const double *sigma, const double *curve,
 ) noexcept nogil:
-    """Take one scan. `sigma` and `curve` may be NULL. Return False if there is nothing to test."""
-    if n < FEWEST_POINTS:
-        return False
-    copy_scan(p, n, x, y, sigma, curve)
+    """Take a scan after its axis. Return False if there is nothing to test."""
+    copy_scan(p, y, sigma, curve)
     if not all_present(p, sigma != NULL):
         squeeze(p)
         if p.n < FEWEST_POINTS:
             return False
+        scale_axis(p)
+        p.height = significant_height(p.n)
     if not p.fitted:
         running_median(p)
-    scale_axis(p)
-    p.height = significant_height(p.n)
     p.step = digitiser_step(p)
     return form_residual(p)

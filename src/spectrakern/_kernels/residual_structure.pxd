@@ -40,16 +40,16 @@ cdef inline double neighbour_correlation(const Points *p, const double *t) noexc
     return 0
 
 
-cdef inline bint has_bump(Points *p, const double *t) noexcept nogil:
+cdef inline bint has_bump(Points *p, const double *t, double sd) noexcept nogil:
     """Whether any 3, 9, 27 or 81 neighbouring residuals add up to more than white noise would."""
     cdef double *sums = p.second
     cdef double *a
     cdef vec three, limit
     cdef Py_ssize_t i, width = 1, vectors = p.length // LANES
     for i in range(vectors):
-        store(sums + i * LANES, clipped(load(t + i * LANES), HIGHEST))
+        store(sums + i * LANES, clipped(load(t + i * LANES), HIGHEST * sd))
     while 3 * width <= p.n // 4 and 2 * width <= LONGEST_LAG:
-        limit = splat(p.height * p.height * 3 * width)
+        limit = splat((p.height * sd) ** 2 * 3 * width)
         for i in range(vectors):
             a = sums + i * LANES
             three = load(a) + load(a + width) + load(a + 2 * width)
@@ -90,7 +90,7 @@ cdef inline Structure find_structure(Points *p, const double *t, double *length)
     """Judge residuals `t` that are scaled to σ = 1. For SMOOTH, set the correlation's length."""
     cdef double correlation = neighbour_correlation(p, t)
     if correlation == 0:
-        return SHAPED if has_bump(p, t) else WHITE
+        return SHAPED if has_bump(p, t, 1) else WHITE
     # The ratio of the two is 1 for white noise, and above 1 + ρ for correlated noise.
     if roughness(p, t, 2) < (1 + 0.5 * correlation) * roughness(p, t, 1):
         return SHAPED

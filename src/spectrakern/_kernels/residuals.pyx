@@ -1,18 +1,21 @@
 """What the residuals of a run of scans say about their noise, and whether they are noise at all.
 
-A scan is examined in three steps, each with a file of its own: the variance at each point, the
-spikes, and what is left of a pattern. Without a curve, the first two run on the data itself.
+A scan that a first look does not clear is examined in three steps, each with a file of its own: the
+variance at each point, the spikes, and what is left of a pattern. Without a curve, the first two
+run on the data itself.
+
 Points must be in order of x. Arrays are C-contiguous, with one row a scan.
 """
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport NAN, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memset
 
+from spectrakern._kernels.buffers cimport items, source, target
 from spectrakern._kernels.residual_points cimport (
-    Points, allocate, load_points, mean_square, total, trimmed_variance,
+    FEWEST_POINTS, Points, allocate, load_axis, load_points, mean_square, total, trimmed_variance,
 )
+from spectrakern._kernels.residual_screen cimport Axis, axis_moments, white_noise
 from spectrakern._kernels.residual_spikes cimport find_gross_spikes, find_spikes
 from spectrakern._kernels.residual_structure cimport SHAPED, SMOOTH, Structure, find_structure
 from spectrakern._kernels.residual_variance cimport (
@@ -46,6 +49,10 @@ cdef struct Verdict:
     double variance   # its mean
     double scale
     double inflation
+
+
+cdef inline Verdict untested() noexcept nogil:
+    return Verdict(0, 0, NAN, NAN, 1)
 
 
 cdef inline void standardise(Points *p, int used, double least, double step) noexcept nogil:
@@ -133,15 +140,16 @@ cdef inline void write_spikes(
             spikes[p.index[i]] = p.spike[i] > 0
 
 
-cdef void *address(array) except? NULL:
-    """Return where a C-contiguous array starts, or NULL for None. The caller keeps it alive."""
-    cdef Py_buffer view
-    if array is None:
-        return NULL
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef void *start = view.buf
-    PyBuffer_Release(&view)
-    return start
+cdef inline Verdict examine_scan(
+    Points *p, const Axis *axis, const double *y, const double *sigma, const double *curve,
+    Mode mode,
+) noexcept nogil:
+    cdef double sd = 0
+    if curve != NULL or mode == GROSS_SPIKES:
+        sd = white_noise(p, axis, y, sigma, curve)
+    if sd > 0:
+        return Verdict(0, 0, NAN, max(sd, 1) if mode == COUNTS else sd, 1)
+    return examine_points(p, mode) if load_points(p, y, sigma, curve) else untested()
 
 
 def examine(x, y, sigma, curve, int mode, findings, scale, inflation, terms, shape, spikes):
@@ -154,16 +162,17 @@ def examine(x, y, sigma, curve, int mode, findings, scale, inflation, terms, sha
     cdef Py_ssize_t scans = y.shape[0], n = y.shape[1], s
     cdef Py_ssize_t x_step = n if len(x) > 1 else 0
     cdef Py_ssize_t sigma_step = n if sigma is not None and len(sigma) > 1 else 0
-    cdef const double *xs = <double *>address(x)
-    cdef const double *ys = <double *>address(y)
-    cdef const double *sigmas = <double *>address(sigma)
-    cdef const double *curves = <double *>address(curve)
-    cdef unsigned char *all_findings = <unsigned char *>address(findings)
-    cdef unsigned char *all_terms = <unsigned char *>address(terms)
-    cdef unsigned char *all_spikes = <unsigned char *>address(spikes)
-    cdef double *scales = <double *>address(scale)
-    cdef double *inflations = <double *>address(inflation)
-    cdef double *shapes = <double *>address(shape)
+    cdef const double *xs = source(x, scans * n if x_step else n)
+    cdef const double *ys = source(y, scans * n)
+    cdef const double *sigmas = source(sigma, scans * n if sigma_step else n)
+    cdef const double *curves = source(curve, scans * n)
+    cdef unsigned char *all_findings = <unsigned char *>items(findings, "B", 1, scans, True)
+    cdef unsigned char *all_terms = <unsigned char *>items(terms, "B", 1, scans, True)
+    cdef unsigned char *all_spikes = <unsigned char *>items(spikes, "B?", 1, scans * n, True)
+    cdef double *scales = target(scale, scans)
+    cdef double *inflations = target(inflation, scans)
+    cdef double *shapes = target(shape, scans * n)
+    cdef Axis axis
     cdef Points p
     cdef Verdict v
     cdef void *memory = allocate(&p, n)
@@ -171,13 +180,15 @@ def examine(x, y, sigma, curve, int mode, findings, scale, inflation, terms, sha
         raise MemoryError("no memory is left to examine the residuals")
     with nogil:
         for s in range(scans):
-            v = Verdict(0, 0, NAN, NAN, 1)
-            if load_points(
-                &p, n, xs + s * x_step, ys + s * n,
-                sigmas + s * sigma_step if sigmas != NULL else NULL,
-                curves + s * n if curves != NULL else NULL,
-            ):
-                v = examine_points(&p, <Mode>mode)
+            v = untested()
+            if n >= FEWEST_POINTS:
+                if x_step or p.n != n:
+                    load_axis(&p, n, xs + s * x_step)
+                    axis = axis_moments(&p)
+                v = examine_scan(
+                    &p, &axis, ys + s * n, sigmas + s * sigma_step if sigmas != NULL else NULL,
+                    curves + s * n if curves != NULL else NULL, <Mode>mode,
+                )
             all_findings[s], all_terms[s] = v.findings, count_terms(v.used)
             scales[s], inflations[s] = v.scale, v.inflation
             if shapes != NULL:

@@ -48,7 +48,10 @@ def examine(
         if present.sum() >= FEWEST_POINTS:
             data = x[s % len(x)], own, weight, fitted
             points = _points(*(a if a is None else a[present] for a in data))
-            if points.z.any():
+            screened = present.all() and (curve is not None or mode == GROSS_SPIKES)
+            if screened and (sd := _white_noise(points, curve is not None)):
+                scale[s] = max(sd, 1) if mode == COUNTS else sd
+            elif points.z.any():
                 found = _examine(points, curve is not None, mode)
                 findings[s], scale[s], inflation[s], terms[s] = found[:4]
                 relative[present], marked[present] = found[4:]
@@ -98,7 +101,7 @@ def _basis(points: Points) -> FloatArray:
 
 
 def _may_be_uneven(points: Points, ratio: FloatArray) -> bool:
-    excess = np.minimum(ratio, CAP) / np.minimum(ratio, CAP).mean() - 1
+    excess = ratio / ratio.mean() - 1
     columns = (c - c.mean() for c in (points.level, points.u, points.u**2))
     return any((c @ excess) ** 2 > 6 * 35 / 9 * (c @ c) for c in columns)
 
@@ -131,7 +134,7 @@ def _variance(points: Points, d: FloatArray, counts: bool) -> tuple[FloatArray, 
     """Return the variance at each point, and the terms of `_basis` that it depends on."""
     even, n = _even(points, d), d.size
     squares = (d**2 + points.floor**2 + points.step**2 / 12) / even
-    if counts or not _may_be_uneven(points, squares):
+    if counts or not _may_be_uneven(points, np.minimum(squares, CAP)):
         return np.full(n, max(even, 1.0) if counts else even), []
     basis = _basis(points)
     gram = basis @ basis.T
@@ -226,6 +229,16 @@ def _structure(t: FloatArray) -> tuple[int, float]:
     too_long = inflation > min(max(n / 20, 6), LONGEST_LAG / 2)
     too_high = abs(t).max() > _highest(n / inflation) * variance**0.5
     return (MISFIT, 1.0) if too_long or too_high else (CORRELATED, inflation)
+
+
+def _white_noise(points: Points, fitted: bool) -> float:
+    z, d = points.z, _differences(points.z, True)
+    sd = float(np.sqrt(np.mean(d**2)))
+    if not abs(d).max() < 0.75 * _limit(z.size) * np.sqrt(np.pi / 2) * abs(d).mean():
+        return 0.0
+    if fitted and (z[1:] @ z[:-1] >= 2 * (z @ z) / np.sqrt(z.size) or _has_bump(z / sd)):
+        return 0.0
+    return 0.0 if fitted and _may_be_uneven(points, d**2) else sd
 
 
 def _examine(points: Points, fitted: bool, mode: int) -> tuple[Any, ...]:

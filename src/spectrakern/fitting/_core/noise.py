@@ -137,12 +137,7 @@ def _taken(array: Any, order: NDArray[np.intp] | None) -> Any:
 def _of_real(data: list[Any], mode: int, points: bool) -> Noise:
     x, y, sigma, curve = (a if a is None else np.ascontiguousarray(a, float) for a in data)
     assert x is not None and y is not None
-    scans, n = y.shape
-    for array in x, sigma:
-        if array is not None and array.shape not in ((1, n), y.shape):
-            raise ValueError(f"x or sigma has shape {array.shape}, but y has shape {y.shape}")
-    if curve is not None and curve.shape != y.shape:
-        raise ValueError(f"the curve has shape {curve.shape}, but y has shape {y.shape}")
+    scans = len(y)
     out = (
         np.empty(scans, np.uint8),
         np.empty(scans),
