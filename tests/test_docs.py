@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import importlib.util
+import inspect
 import pkgutil
 import re
 import shutil
@@ -38,8 +39,17 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_docstring_examples_run():
-    names = [module.name for module in pkgutil.walk_packages(sk.__path__, "spectrakern.")]
-    plain = [name for name in names if "._kernels." not in name and "__main__" not in name]
-    results = [doctest.testmod(importlib.import_module(name)) for name in plain]
-    assert sum(result.attempted for result in results) > 0
-    assert not any(result.failed for result in results)
+    """Go by the file that defines an example, since public classes name their public module."""
+    finder, runner = doctest.DocTestFinder(recurse=False), doctest.DocTestRunner()
+    for found in pkgutil.walk_packages(sk.__path__, "spectrakern."):
+        if re.search(r"\._kernels\.|__main__|cython_api", found.name):
+            continue
+        module = importlib.import_module(found.name)
+        for name in re.findall(
+            r"^(?:class|def) (\w+)", Path(module.__file__).read_text("utf-8"), re.M
+        ):
+            item = getattr(module, name)
+            for own in item, *filter(inspect.isfunction, vars(item).values()):
+                for test in finder.find(own, name, False, vars(module) | {"sk": sk}):
+                    runner.run(test)
+    assert runner.tries > 0 and not runner.failures

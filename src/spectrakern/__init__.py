@@ -1,6 +1,19 @@
 """Fast, compiled fits and transforms that turn spectrometer scans into physical parameters."""
 
-from . import atr, fabry_perot, fitting, fourier, integrations, interferogram, nmr, sfg, special
+import sys as _sys
+
+from . import (
+    _aliases,
+    atr,
+    fabry_perot,
+    fitting,
+    fourier,
+    integrations,
+    interferogram,
+    nmr,
+    sfg,
+    special,
+)
 from ._base.trace import Trace
 from ._base.version import __version__
 from .atr import ATRModel
@@ -49,3 +62,6 @@ __all__ = [
     "sfg",
     "special",
 ]
+
+_aliases.install()
+_aliases.publish(_sys.modules[__name__])

@@ -26,7 +26,7 @@ def simulated(measured, liquid, x):
     """Return a model with the index at 5000 cm⁻¹, the true index on x, and its reflectance."""
     model = sk.ATRModel(1, tabulated(measured, liquid, 5000).real)
     truth = tabulated(measured, liquid, x)
-    return model, truth, reflect(model._settings, truth, False)[0]
+    return model, truth, reflect(model._curve.settings, truth, False)[0]
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from batches import MODEL, START, X, assert_same, series
 import spectrakern as sk
 from spectrakern.cli import main
 from spectrakern.fitting._run.checkpoint import Checkpoint
-from spectrakern.fitting._run.plan import Fitter
+from spectrakern.fitting._run.plan import BatchPlan
 from spectrakern.integrations import _dask
 
 xr, distributed = pytest.importorskip("xarray"), pytest.importorskip("distributed")
@@ -72,8 +72,8 @@ def test_a_lazy_fit_outlives_a_worker(client, tmp_path):
 
 
 def test_a_task_fits_on_its_own_thread_alone(monkeypatch):
-    threads, fit = set(), Fitter.fit
-    monkeypatch.setattr(Fitter, "fit", lambda *a: threads.add(threading.get_ident()) or fit(*a))
+    threads, fit = set(), BatchPlan.fit
+    monkeypatch.setattr(BatchPlan, "fit", lambda *a: threads.add(threading.get_ident()) or fit(*a))
     lazy = sk.fit_xarray(MODEL, labelled(series(5000)).chunk(time=2500), start=START)
     lazy.compute(scheduler="synchronous")
     assert threads == {threading.get_ident()}
@@ -99,7 +99,7 @@ def test_the_command_runs_on_a_cluster_and_outlives_a_worker(
             os.kill(victim, signal.SIGKILL)
 
     monkeypatch.setattr(Checkpoint, "keep", keep_and_kill)
-    monkeypatch.setattr(Fitter, "fit", lambda *_: pytest.fail("the client fitted a chunk"))
+    monkeypatch.setattr(BatchPlan, "fit", lambda *_: pytest.fail("the client fitted a chunk"))
     options = ["--scheduler", client.scheduler.address, "--checkpoint", str(tmp_path / "run")]
     assert main([*command, *options]) == 0
     assert sum(chunk.stop - chunk.start for chunk in kept) == 300

@@ -7,6 +7,9 @@ from scipy.optimize import curve_fit
 import spectrakern as sk
 from spectrakern.integrations import to_curve_fit
 
+# MINPACK's defaults end on a short step, which in a flat valley can be far from the minimum.
+TIGHT = {"ftol": 1e-13, "xtol": 1e-13}
+
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_curve_fit_reaches_our_fit(name):
@@ -16,7 +19,7 @@ def test_curve_fit_reaches_our_fit(name):
     fit = model.fit(x, y, truth)
     stacked = np.append(y.real, y.imag) if np.iscomplexobj(y) else y
     best, covariance = curve_fit(
-        adapted.function, x, stacked, adapted.pack(truth), jac=adapted.jacobian
+        adapted.function, x, stacked, adapted.pack(truth), jac=adapted.jacobian, **TIGHT
     )
     errors = adapted.pack(fit.errors)
     assert (abs(best - adapted.pack(fit.values)) < 0.02 * errors).all()

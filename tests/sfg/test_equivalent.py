@@ -57,4 +57,4 @@ def test_of_one_bands_twins_an_unaided_fit_gives_the_weaker(seed):
     fit = model.fit(SFG_X, y)
     assert fit.values["amplitude_1"] == pytest.approx(2, rel=0.05)
     assert fit.equivalent_solutions()[1]["amplitude_1"] > 5
-    assert "twin" in fit.summary()
+    assert "second solution" in fit.summary()

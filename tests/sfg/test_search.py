@@ -184,5 +184,8 @@ def test_a_batch_keeps_the_labels_of_bands_that_cross():
     truth = {"nr_real": 0.3, "nr_imag": 0.1, "amplitude_1": 4, "gamma_1": 3, "amplitude_2": 12}
     truth |= {"gamma_2": 12, "center_1": 2860 + 70 * path, "center_2": 2900}
     y = model.evaluate(SFG_X, truth) + 0.005 * np.random.default_rng(0).standard_normal((20, 256))
-    narrow = model.fit_batch(SFG_X, y).values["gamma_1"] < 6
-    assert narrow.all() or not narrow.any()
+    fits = model.fit_batch(SFG_X, y)
+    narrow = 1 if fits.values["gamma_1"][0] < 6 else 2
+    assert fits.success.all()
+    for k, band in (1, narrow), (2, 3 - narrow):
+        assert abs(fits.values[f"center_{band}"] - truth[f"center_{k}"]).max() < 1

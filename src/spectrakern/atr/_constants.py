@@ -7,16 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import number
+from .._base.csv import write_table
 from .._base.files import atomic_write
+from .._base.outcome import AT_LOWER_BOUND, AT_UPPER_BOUND, HELD
 from .._base.typing import ComplexArray, FloatArray, PathLike
 from .._base.version import __version__
 from .._reference import fresnel
-from .._reference.problem import AT_LOWER_BOUND, AT_UPPER_BOUND, HELD
-from ..fitting._core.backend import evaluate
-from ..fitting._core.scan import check_axis
-from ..fitting._results.fit import FitResult
-from ..fitting._results.intervals import curve_covariance
-from ._outside import atr_model
+from ..fitting._extend import FitResult, check_axis, curve_covariance, evaluate
+from ._outside import atr_curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +44,6 @@ class OpticalConstants:
 
     def to_csv(self, path: PathLike) -> None:
         """Write one row a wavenumber: η, κ and both parts of ε, each followed by its error."""
-        from .._base.csv import write_table
-
         write_table(path, self._columns())
 
     def to_yaml(self, path: PathLike) -> None:
@@ -89,8 +85,8 @@ def optical_constants(
         The standard uncertainty of a held n0, which usually outweighs the noise. It enters η
         directly, and κ through the way in which the fitted bands would follow n0.
     """
-    model, points = atr_model(fit), (fit.x if x is None else check_axis(x)).copy()
-    fitted, size = fit._scan.tidied().x, len(model.parameter_names)
+    curve, points = atr_curve(fit), (fit.x if x is None else check_axis(x)).copy()
+    model, fitted, size = curve.model, fit._scan.tidied().x, len(curve.table)
     if x is not None and (points.min() < fitted[0] - 1 or points.max() > fitted[-1] + 1):
         warnings.warn(
             f"x reaches beyond the fitted {fitted[0]:g} to {fitted[-1]:g} cm⁻¹, where the optical "
@@ -98,7 +94,7 @@ def optical_constants(
             stacklevel=2,
         )
     values, covariance = fit._out.values[0, :size], _covariance(fit, n0_error)[:size, :size]
-    index, slopes = model.refractive_index(points, values), fresnel.index(points, values, True)[1:]
+    index, slopes = curve.index(points, values), fresnel.index(points, values, True)[1:]
 
     def error(rows: FloatArray) -> FloatArray:
         return np.sqrt(abs(((covariance @ rows) * rows).sum(axis=0)))
@@ -123,7 +119,7 @@ def optical_constants(
 
 def _covariance(fit: FitResult, n0_error: float) -> FloatArray:
     """Return the fit's covariance, plus the spread that comes from a held n0."""
-    covariance, n0 = curve_covariance(fit), fit.model._table.index["n0"]
+    covariance, n0 = curve_covariance(fit), fit._curve.table.index["n0"]
     if number("n0_error", n0_error) < 0:
         raise ValueError(f"n0_error must not be negative, not {n0_error}")
     if not n0_error:
@@ -131,7 +127,7 @@ def _covariance(fit: FitResult, n0_error: float) -> FloatArray:
     if fit._out.flags[0, n0] != HELD:
         raise ValueError("n0_error is for a held n0, but this fit's n0 is free and has its own")
     scan, variables = fit._scan.tidied(), fit._problem.constraints.variables
-    rows = evaluate(fit.model, scan.x[None], fit._out.values, True)[0] * scan.weights
+    rows = evaluate(fit._curve, scan.x[None], fit._out.values, True)[0] * scan.weights
     moves = variables.slopes(fit._out.values)[0]
     moves[np.isin(fit._out.flags[0], (AT_LOWER_BOUND, AT_UPPER_BOUND))] = 0
     design = rows.T @ moves

@@ -5,24 +5,17 @@ the scan does. As in a Kramers–Kronig analysis, κ is continued past each end,
 bands lack of that continuation becomes a few held bands, too narrow to absorb inside the range.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._base.checks import finite_array, positive
+from .._base.checks import positive
 from .._base.typing import FloatArray
-from ..fitting._results.fit import FitResult
+from ..fitting._extend import FitResult
+from ._curve import ATRCurve, Bands
 from ._residuals import fits_to_the_noise
-
-if TYPE_CHECKING:
-    from ._model import ATRModel
-
-Bands = tuple[tuple[float, ...], ...]
 
 # Liquids absorb on down through the far infrared, so below the range κ is continued to zero
 # wavenumber. Above a group of bands a window follows: this is a rule of thumb for it, in cm⁻¹.
@@ -33,35 +26,17 @@ RELAXATION, CLOSE = 100.0, 20.0
 NEGLIGIBLE_SHIFT = 5e-4  # of η
 
 
-def atr_model(fit: FitResult) -> ATRModel:
-    """Return the model of what must be one ATR fit."""
-    model: Any = getattr(fit, "model", None)
-    model = getattr(model, "model", model)  # a global fit may have given it a scale
-    if not (isinstance(fit, FitResult) and hasattr(model, "refractive_index")):
+def atr_curve(fit: FitResult[Any]) -> ATRCurve:
+    """Return the curve of what must be one ATR fit, without any scale or baseline."""
+    curve = fit._curve.bare if isinstance(fit, FitResult) else None
+    if not isinstance(curve, ATRCurve):
         raise TypeError(
             "fit must be the FitResult of an ATRModel; take fits[i] from a batch, "
             "or both.fits[i] from a global fit"
         )
     if np.isnan(fit.chi2):
         raise ValueError(f"the fit has no values: it ended with {fit.status!r}")
-    return model
-
-
-def checked_bands(bands: Any) -> Bands:
-    table = finite_array("outside", bands)
-    if not table.size:
-        return ()
-    if (
-        table.ndim != 2
-        or table.shape[1] != 3
-        or (table[:, 0] < 0).any()
-        or (table[:, 2] <= 0).any()
-    ):
-        raise ValueError(
-            "outside must list bands as (amplitude, center, gamma), with amplitude ≥ 0 and "
-            f"gamma > 0, not {bands!r}"
-        )
-    return tuple(map(tuple, table.tolist()))
+    return curve
 
 
 def shift(bands: Bands, x: FloatArray) -> FloatArray:
@@ -86,7 +61,7 @@ def continuation(fit: FitResult) -> Bands:
 
 def _beyond(fit: FitResult, x: FloatArray, end: float, reach: float) -> Iterator[tuple[float, ...]]:
     def kappa(points: Any) -> FloatArray:
-        return atr_model(fit).refractive_index(points, fit.values).imag
+        return atr_curve(fit).index(np.asarray(points), fit._out.values[0]).imag
 
     last, close = float(kappa(end)), kappa(x[abs(x - end) <= CLOSE])
     usual = min(float(close.min()), float(np.median(kappa(np.linspace(x[0], x[-1], 500)))))
@@ -105,15 +80,6 @@ def _beyond(fit: FitResult, x: FloatArray, end: float, reach: float) -> Iterator
             )
 
 
-def refitted(fit: FitResult, outside: Bands) -> FitResult:
-    """Return a search's result, fitted again with these bands held, from where it ended."""
-    model, settings = replace(atr_model(fit), outside=outside), fit.settings
-    settings["start"] = {name: fit.values[name] for name in settings["start"]}
-    again = model.fit(fit.x, fit.y, sigma=fit.sigma, **settings)
-    again.steps, again.stop_reason, again._notes = fit.steps, fit.stop_reason, fit._notes
-    return again
-
-
 def background_index(fit: FitResult, eta: float, wavenumber: float = 5000.0) -> float:
     """Return the n0 with which this fit agrees with an index that is known at one wavenumber.
 
@@ -129,7 +95,7 @@ def background_index(fit: FitResult, eta: float, wavenumber: float = 5000.0) -> 
     wavenumber : float
         In cm⁻¹; inside the fitted range or outside it.
     """
-    model, values = atr_model(fit), fit._out.values[0]
+    model, values = atr_curve(fit).model, fit._out.values[0]
     eta, point = positive("eta", eta), np.array(positive("wavenumber", wavenumber))
     own = values[: 3 * model.bands].reshape(-1, 3)
     bands = (*map(tuple, own), *(model.outside or ()))

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.figure import finish, new_figure
 from .._base.typing import PathLike
-from ..fitting import FitResult
-from ..fitting._results.fit_figure import draw_curve, draw_residuals, smooth_axis
-from . import optical_constants
+from ..fitting._extend import FitResult, draw_curve, draw_residuals, smooth_axis
+from ._constants import optical_constants
+from ._curve import lsr
 
 
 def plot_fit(fit: FitResult, path: PathLike | None) -> Any:
@@ -16,14 +16,14 @@ def plot_fit(fit: FitResult, path: PathLike | None) -> Any:
     top, residual, eta, kappa = figure.subplots(4, sharex=True, height_ratios=(3, 1.2, 2.2, 2.2))
     draw_curve(top, fit)
     draw_residuals(residual, fit)
-    model: Any = fit.model
-    title = f"{fit.status}, {model.bands} band{'s' * (model.bands != 1)}"
+    bands = fit._curve.table.bands
+    title = f"{fit.status}, {bands} band{'s' * (bands != 1)}"
     if not np.isnan(fit.chi2):
-        title += f", LSR = {model._lsr(fit):.3g}"
+        title += f", LSR = {lsr(fit.residuals):.3g}"
         _draw_constants(eta, kappa, fit)
     top.set_title(title, fontsize="medium")
     eta.set(ylabel="η")
-    kappa.set(xlabel=model._labels[0], ylabel="κ")
+    kappa.set(xlabel=fit._report.axis_labels[0], ylabel="κ")
     return finish(figure, path)
 
 

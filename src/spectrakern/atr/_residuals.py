@@ -3,8 +3,7 @@
 import numpy as np
 
 from .._base.typing import FloatArray
-from ..fitting._core.scan import Scan
-from ..fitting._results.fit import FitResult
+from ..fitting._extend import FitResult, Scan
 
 ROUNDING = 1e-9  # a residual of this size is noise, whatever its shape
 

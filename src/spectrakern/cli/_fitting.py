@@ -12,10 +12,10 @@ import numpy as np
 from .._base.checks import integer
 from .._base.trace import Trace
 from ..fitting import BatchResult, Dataset, fit_global
-from ..fitting._bands import BandModel
-from ..fitting._core.problem import Request, pose
-from ..fitting._core.stack import Stack, evenly_spaced
-from ..fitting._results.table import write_results
+from ..fitting._core.scan_array import ScanArray, evenly_spaced
+from ..fitting._core.task import Task, make_task
+from ..fitting._model import BandModel
+from ..fitting._results.table import write_columns
 from ..fitting._run.batch import fit_batch
 from ..integrations._dask import connect
 from ._fit_options import constraint_keywords, names, solver
@@ -62,35 +62,35 @@ def _joined(traces: Sequence[Trace]) -> tuple[Any, Any, Any]:
 def _fit_auto(args: argparse.Namespace, model: BandModel, x: Any, y: Any, sigma: Any) -> Any:
     keywords = constraint_keywords(args)
     if keywords.pop("start"):
-        raise ValueError(f"--start needs a fixed number: give --{model._count_field}")
+        raise ValueError(f"--start needs a fixed number: give --{model._curve.count_field}")
     return model.fit_auto(
         x, y, args.max_count, args.tolerance, sigma=sigma, solver=solver(args), **keywords
     )
 
 
-def _counted(args: argparse.Namespace, model: BandModel, stack: Stack) -> BandModel:
+def _counted(args: argparse.Namespace, model: BandModel, stack: ScanArray) -> BandModel:
     """Return the model with the median number of bands in a few evenly spaced scans."""
     places = evenly_spaced(stack.count, COUNTING_SCANS)
-    counts = [_fit_auto(args, model, *stack.scan(i)).model._count for i in places]
+    counts = [_fit_auto(args, model, *stack.scan(i))._curve.table.bands for i in places]
     found = sorted(count for count in counts if count) or [1]
     chosen = found[len(found) // 2]
     print(
         f"Scans {', '.join(map(str, places))} show {', '.join(map(str, counts))} "
-        f"{model._count_field}: fitting all with {chosen}"
+        f"{model._curve.count_field}: fitting all with {chosen}"
     )
-    return model._with_bands(chosen)
+    return model._curve.with_bands(chosen).model
 
 
-def _fit_batch(args: argparse.Namespace, request: Request, stack: Stack) -> BatchResult:
+def _fit_batch(args: argparse.Namespace, task: Task, stack: ScanArray) -> BatchResult:
     with nullcontext() if args.scheduler is None else connect(args.scheduler) as cluster:
         data = stack.x, stack.y, stack.sigma
-        return fit_batch(request, *data, args.threads, None, args.checkpoint, cluster)
+        return fit_batch(task, *data, args.threads, None, args.checkpoint, cluster)
 
 
 def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trace]) -> Any:
     """Return a FitResult, BatchResult or GlobalResult. `model` may have any number of bands."""
     x, y, sigma = _joined(traces)
-    keywords, model = constraint_keywords(args), model._for_data(y)
+    keywords, model = constraint_keywords(args), model._curve.for_data(y).model
     if args.scale and not args.share:
         raise ValueError("--scale needs --share, such as --share '*'")
     if (args.checkpoint or args.scheduler) and (y.ndim == 1 or args.share):
@@ -100,17 +100,18 @@ def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trac
         )
     if args.count is not None:
         if args.max_count is not None or args.tolerance is not None:
-            raise ValueError(f"--{model._count_field} leaves nothing for a search to choose")
-        model = model._with_bands(integer(f"--{model._count_field}", args.count))
+            raise ValueError(f"--{model._curve.count_field} leaves nothing for a search to choose")
+        count = integer(f"--{model._curve.count_field}", args.count)
+        model = model._curve.with_bands(count).model
     if y.ndim == 1 and args.count is None:
         return _fit_auto(args, model, x, y, sigma)
     if y.ndim == 1:
         return model.fit(x, y, sigma=sigma, solver=solver(args), **keywords)
-    stack = Stack(x, y, sigma, model._is_complex)
+    stack = ScanArray(x, y, sigma, model._curve.is_complex)
     if args.count is None:
         model = _counted(args, model, stack)
     if not args.share:
-        return _fit_batch(args, pose(model, solver=solver(args), **keywords), stack)
+        return _fit_batch(args, make_task(model._curve, solver=solver(args), **keywords), stack)
     scans = map(stack.scan, range(stack.count))
     datasets = [Dataset(model, scan.x, scan.y, sigma=scan.sigma, **keywords) for scan in scans]
     return fit_global(datasets, names(args.share), scale=args.scale, solver=solver(args))
@@ -122,7 +123,9 @@ def report(args: argparse.Namespace, result: Any, traces: Sequence[Trace]) -> in
     if args.save:
         result.save(args.save)
     if args.out:
-        write_results(result, args.out, _scan_names(traces))
+        write_columns(
+            args.out, result._columns(), getattr(result, "shape", ()), _scan_names(traces)
+        )
     if args.plot:
         result.plot(args.plot)
     announce(args.save, args.out, args.plot)

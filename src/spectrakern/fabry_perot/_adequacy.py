@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..fitting import BatchResult, FitResult
-from ..fitting._core.scan import Scan
+from ..fitting._extend import BatchResult, FitResult, Scan
 
 
 class Adequacy(NamedTuple):

@@ -4,18 +4,13 @@ Any line can serve as line 1, with the phase and the other shifts measured from 
 does, unless starts or constraints point to another.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.outcome import CONVERGED, MAX_ITERATIONS, NEEDS_START, STALLED, Outcome
 from .._base.typing import FloatArray
-from .._reference.problem import CONVERGED, MAX_ITERATIONS, NEEDS_START, STALLED, Outcome
-from ..fitting._core.problem import Request
-from ..fitting._core.scan import Scan
-from ..fitting._search.bands import merit, ranked
+from ..fitting._extend import Labels, Scan, Task, ranked, ranking_chi2
+from ._curve import FabryPerotCurve
 from ._lines import (
     AMPLITUDE,
     CURVATURE,
@@ -33,12 +28,30 @@ from ._lines import (
     wrapped,
 )
 
-if TYPE_CHECKING:
-    from ._model import FabryPerotModel
-
 # Lines in another order than the usual one must lower χ² by this many noise variances.
 SIGNIFICANT = 9.0
 LEAST_ORDERS = 0.95
+
+
+class LineLabels(Labels):
+    """The labels of lines whose positions are the phase, which places line 1, and the shifts."""
+
+    def __init__(self, curve: FabryPerotCurve) -> None:
+        super().__init__(curve.table)
+        self.fsr, self.position_indices = curve.model.fsr, np.roll(curve.table.positions, 1)
+
+    def order(self, values: FloatArray) -> NDArray[np.intp]:
+        return np.argsort(-lines_of(values)[:, AMPLITUDE], kind="stable")
+
+    def reordered(self, values: FloatArray, order: NDArray[np.intp]) -> FloatArray:
+        return with_lines(values, lines_of(values)[order], self.fsr) if self.table.bands else values
+
+    def placed(self, values: FloatArray, targets: FloatArray) -> FloatArray:
+        return labellings(values, targets, self.fsr)[0]
+
+    def match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
+        """Go by the shifts alone, since the phase drifts from scan to scan."""
+        return self.placed(values, np.append(np.nan, self.positions(reference)[1:]))
 
 
 def labellings(
@@ -85,23 +98,27 @@ def _assigned(shifts: FloatArray, targets: FloatArray, fsr: float) -> NDArray[np
     return order
 
 
-def resplit(model: FabryPerotModel, values: FloatArray, k: int) -> FloatArray:
+def resplit(curve: FabryPerotCurve, values: FloatArray, k: int) -> FloatArray:
     """Return starts that divide line `k` and its nearest neighbour anew."""
-    lines, fsr = lines_of(values), model.fsr
+    lines, fsr = lines_of(values), curve.model.fsr
     nearest = int(np.argmin(distances(lines, fsr)[k]))
-    tables = splits(merged(lines, k, fsr), nearest - (nearest > k), model._instrument_fwhm)
+    tables = splits(merged(lines, k, fsr), nearest - (nearest > k), curve.instrument_fwhm)
     return np.array([with_lines(values, table, fsr) for table in tables])
 
 
 class Polisher:
-    """The fit of one request from the curves that a search found."""
+    """The fit of one task from the curves that a search found."""
 
-    def __init__(self, model: FabryPerotModel, request: Request, scan: Scan) -> None:
-        self.model, self.scan, self.problem, self.known = model, scan, *request[:2]
+    def __init__(self, curve: FabryPerotCurve, task: Task, scan: Scan) -> None:
+        self.curve, self.scan, self.problem, self.known = curve, scan, *task[:2]
+        self.model, labels = curve.model, LineLabels(curve)
         self.constraints = constraints = self.problem.constraints
         self.held = constraints.held_only(self.known)
-        self.positions, self.periods = model._position_indices, _periods(model.lines, model.fsr)
-        known, low, high = map(model._positions, (self.known, constraints.lower, constraints.upper))
+        self.positions, self.periods = (
+            labels.position_indices,
+            _periods(self.model.lines, self.model.fsr),
+        )
+        known, low, high = map(labels.positions, (self.known, constraints.lower, constraints.upper))
         # A bound on one side leaves what remains of the usual range.
         least = np.where(np.isinf(low) & (abs(high) < self.periods / 2), -self.periods / 2, low)
         most = np.where(np.isinf(high) & (abs(low) < self.periods / 2), self.periods / 2, high)
@@ -112,13 +129,13 @@ class Polisher:
         self.homes = np.where(np.isnan(known), np.clip(0.0, low + reach, high - reach), known)
 
     def best(self, found: FloatArray) -> Outcome:
-        """Return the best fit, labelled as the request suggests."""
+        """Return the best fit, labelled as the task suggests."""
         best = self._fitted(found)
         constraints = self.constraints
         constrained = constraints.fixed or constraints.given_ties or constraints.given_bounds
         if constrained and self.model.lines > 1 and np.isfinite(best.chi2[0]):
             weakest = int(np.argmin(lines_of(best.values[0])[:, AMPLITUDE]))
-            others = resplit(self.model, best.values[0], weakest)
+            others = resplit(self.curve, best.values[0], weakest)
             again = self._fitted(np.vstack([best.values, others]))
             best = again if np.isfinite(again.chi2[0]) else best
         if np.isnan(self.known[RATE]) and not self._shows_period(best):
@@ -143,7 +160,7 @@ class Polisher:
         return np.vstack([complete, self.constraints.complete(hinted, anchored)])
 
     def _alike(self, values: FloatArray, other: FloatArray) -> bool:
-        """Say whether two labellings are the same to the request."""
+        """Say whether two labellings are the same to the task."""
         rest = np.isnan(self.known[self.positions]).all()
         rest &= np.isnan(self.known[amplitude_indices(values)]).all()
         both = np.array([values, other])
@@ -164,8 +181,8 @@ class Polisher:
         usual = self._anchored(np.array([self._labellings(values)[0] for values in out.values]))
         is_usual = self.constraints.admit(usual, out.values)
         out.values[is_usual] = usual[is_usual]
-        merits = merit(out) * np.where(is_usual, 1, 1 + SIGNIFICANT / self.scan.size)
-        return ranked(1, out.take([np.argmin(merits)]))
+        scores = ranking_chi2(out) * np.where(is_usual, 1, 1 + SIGNIFICANT / self.scan.size)
+        return ranked(1, out.take([np.argmin(scores)]))
 
     def _shows_period(self, best: Outcome) -> bool:
         """Say whether the scan covers one order beyond doubt, or has failed for another reason."""

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.typing import FloatArray
-from ..fitting._core.scan import Scan
-from ..fitting._search.candidates import spacing
+from ..fitting._extend import Scan, spacing
 
 MOST_SAMPLES = 1 << 17
 MOST_PERIODS = 4

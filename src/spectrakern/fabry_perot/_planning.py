@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.checks import integer, number, positive
 from .._base.typing import FloatArray
-from ._lines import TURN
+from ._lines import TURN, instrument_fwhm
 from ._model import FabryPerotModel
 
 
@@ -66,7 +66,9 @@ def smallest_shift(
             raise ValueError(f"{name} must not be negative, not {width}")
         truth[f"{name}_*"] = width
     # The slope by a Doppler width vanishes at zero, though that by its square does not.
-    truth["doppler_fwhm_*"] = max(doppler_fwhm, 1e-6 * model._instrument_fwhm)
+    truth["doppler_fwhm_*"] = max(
+        doppler_fwhm, 1e-6 * instrument_fwhm(model.reflectivity, model.fsr)
+    )
 
     def suffices(shift: float) -> bool:
         error = noise * _error_per_noise(model, x, truth | {"shift_2": shift}, bool(tied))

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._base.figure import finish, new_figure
 from .._base.typing import FloatArray, PathLike
-from ..fitting import FitResult
-from ..fitting._results.fit_figure import component_color, draw_fit
+from ..fitting._extend import FitResult, component_color, draw_fit
+from . import _source
+from ._curve import FabryPerotCurve
 from ._lines import DOPPLER, LORENTZ, RATE, SHIFT, TURN, lines_of
 
 
-def plot_fit(fit: FitResult, path: PathLike | None) -> Any:
-    model: Any = fit.model
-    if not model.lines or fit.status == "no band found" or np.isnan(fit.chi2):
+def plot_fit(curve: FabryPerotCurve, fit: FitResult[Any], path: PathLike | None) -> Any:
+    if not curve.model.lines or fit.status == "no band found" or np.isnan(fit.chi2):
         figure = new_figure(path, (7.5, 5.5))
         draw_fit(figure, fit)
         return finish(figure, path)
@@ -21,27 +21,27 @@ def plot_fit(fit: FitResult, path: PathLike | None) -> Any:
     scan, source = figure.subfigures(1, 2, width_ratios=(5, 3))
     draw_fit(scan, fit, legend=False)  # fringes leave no room for it inside
     scan.legend(loc="outside lower center", ncols=6, fontsize="small", frameon=False)
-    _draw_source(source.subplots(), model, fit._out.values[0])
+    _draw_source(source.subplots(), curve, fit._bare._out.values[0])
     return finish(figure, path)
 
 
-def _frequencies(model: Any, lines: FloatArray) -> FloatArray:
+def _frequencies(curve: FabryPerotCurve, lines: FloatArray) -> FloatArray:
     """Return points that cover the lines, and are dense across each."""
     shifts, widths = lines[:, SHIFT], lines[:, LORENTZ] + lines[:, DOPPLER]
-    reach = np.minimum(1.5 * (widths + model._instrument_fwhm), model.fsr / 2)
+    reach = np.minimum(1.5 * (widths + curve.instrument_fwhm), curve.model.fsr / 2)
     close = np.linspace(shifts - np.minimum(widths, reach), shifts + np.minimum(widths, reach), 60)
     return np.union1d(np.linspace((shifts - reach).min(), (shifts + reach).max(), 500), close)
 
 
-def _draw_source(axes: Any, model: Any, values: FloatArray) -> None:
+def _draw_source(axes: Any, curve: FabryPerotCurve, values: FloatArray) -> None:
     lines = lines_of(values)
-    frequency = _frequencies(model, lines)
-    profiles = model.source_profiles(frequency, values)
-    sharp = lines[:, LORENTZ] + lines[:, DOPPLER] < 1e-3 * model._instrument_fwhm
+    frequency = _frequencies(curve, lines)
+    profiles = _source.profiles(frequency, lines)
+    sharp = lines[:, LORENTZ] + lines[:, DOPPLER] < 1e-3 * curve.instrument_fwhm
     profiles[sharp] = 0
     # The same lines on an ideal scan, whose x is the frequency that the étalon passes.
-    ideal = np.concatenate([values[:RATE], [-TURN / model.fsr, 0, 0, 0, 0]])
-    seen = model.evaluate(frequency, ideal) / model.fsr
+    ideal = np.concatenate([values[:RATE], [-TURN / curve.model.fsr, 0, 0, 0, 0]])
+    seen = curve.model.evaluate(frequency, ideal) / curve.model.fsr
     axes.fill_between(frequency, seen, color="0.88", label="through the étalon")
     axes.plot(frequency, profiles.sum(axis=0), color="black", linewidth=1.4, label="source")
     for k, profile in enumerate(profiles if len(lines) > 1 or sharp[0] else ()):
@@ -50,7 +50,7 @@ def _draw_source(axes: Any, model: Any, values: FloatArray) -> None:
             axes.axvline(lines[k, SHIFT], label=f"line {k + 1}, no width", **style)
         else:
             axes.plot(frequency, profile, label=f"line {k + 1}", **style)
-    unit = model.fsr_unit or ("fsr" if model.fsr == 1 else "unit of fsr")
+    unit = curve.model.fsr_unit or ("fsr" if curve.model.fsr == 1 else "unit of fsr")
     axes.set(xlabel=f"frequency from line 1 ({unit})", ylabel="spectral density", ylim=(0, None))
     axes.set_title("deconvolved source profile", fontsize="medium")
     axes.legend(fontsize="small", frameon=False)

@@ -6,22 +6,29 @@ peak. The search runs about the middle of the scan, where rate, phase and curvat
 independent, and leaves aside what the user says of single lines until `_labels` applies it.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.outcome import Outcome
 from .._base.typing import FloatArray
-from .._reference.problem import Outcome
-from ..fitting._core.backend import evaluate
-from ..fitting._core.problem import Request, pose
-from ..fitting._core.scan import Scan
-from ..fitting._core.solvers import LevenbergMarquardt
-from ..fitting._search.bands import BandSearch, merit
-from ..fitting._search.candidates import Grid, Pursuit, spacing
+from ..fitting._extend import (
+    BandSearch,
+    Grid,
+    LevenbergMarquardt,
+    Pursuit,
+    Scan,
+    StepwiseFits,
+    Task,
+    evaluate,
+    make_task,
+    ranking_chi2,
+    spacing,
+)
+from ._curve import FabryPerotCurve
+from ._labels import LineLabels, Polisher
 from ._lines import (
     AMPLITUDE,
     BACKGROUND,
@@ -44,9 +51,6 @@ from ._lines import (
 )
 from ._period import Fringes, Repeat
 
-if TYPE_CHECKING:
-    from ._model import FabryPerotModel
-
 OF_SINGLE_LINES = ("amplitude", "shift", "phase")
 MOST_POINTS = 16384
 MOST_POSITIONS = 64
@@ -61,10 +65,10 @@ class Misfit(NamedTuple):
     repeating: float  # from one order to the next; NaN if the scan is too short to tell
 
 
-def unlabelled(request: Request) -> Request:
-    """Return `request` without what it says of amplitudes and positions, and with plain ties."""
-    (model, constraints, solver), known, _ = request
-    table, keywords = model._table, constraints.keywords()
+def unlabelled(task: Task) -> Task:
+    """Return `task` without what it says of amplitudes and positions, and with plain ties."""
+    curve, constraints, known = task.curve, task.constraints, task.start
+    table, keywords = curve.table, constraints.keywords()
     kept = {
         n for n, kind in zip(table.names, table.kinds, strict=True) if kind not in OF_SINGLE_LINES
     }
@@ -72,41 +76,66 @@ def unlabelled(request: Request) -> Request:
     bounds = {name: pair for name, pair in keywords["bounds"].items() if name in kept}
     tie = {name: rule[0] for name, rule in keywords["tie"].items() if {name, rule[0]} <= kept}
     bounds = {name: pair for name, pair in bounds.items() if name not in tie}
-    solver = LevenbergMarquardt(backend=solver.backend)
-    return pose(model, None, fixed, keywords["free"], bounds, tie, solver)
+    solver = LevenbergMarquardt(backend=task.problem.solver.backend)
+    return make_task(curve, None, fixed, keywords["free"], bounds, tie, solver)
 
 
-def _origin(request: Request, x: FloatArray) -> float:
+def _origin(task: Task, x: FloatArray) -> float:
     """Return the middle of the scan, or 0 where a constraint would not hold about the middle."""
-    constraints, size = request.problem.constraints, request.known.size
+    constraints, size = task.problem.constraints, task.start.size
     given = constraints.fixed | set(constraints.given_bounds) | set(constraints.given_ties)
-    limited = {i - size for i in given if i not in constraints.fixed or request.known[i] != 0}
+    limited = {i - size for i in given if i not in constraints.fixed or task.start[i] != 0}
     curved = size + CURVATURE not in constraints.held
     if limited & {CURVATURE, SLOPE} or (curved and RATE in limited):
         return 0.0
     return float(x[0] + x[-1]) / 2
 
 
-class FabryPerotSearch(BandSearch):
+class FabryPerotSearch(BandSearch[FabryPerotCurve]):
+    max_bands = 6
+
+    def stepwise(self, task: Task, scan: Scan) -> "SweepSteps":
+        return SweepSteps(task, scan)
+
+    @cached_property
+    def labels(self) -> LineLabels:
+        return LineLabels(self.curve)
+
+    def polished(self, task: Task, scan: Scan, starts: FloatArray) -> Outcome:
+        if not self.curve.model.lines:
+            problem, known, _ = task
+            return problem.solve_scan(scan, problem.constraints.complete(known, starts[:1]))
+        return Polisher(self.curve, task, scan).best(starts)
+
+    def standard_form(self, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
+        shifts = self.labels.position_indices[1:]
+        if not (abs(values[:, shifts]) >= self.curve.model.fsr / 2).any():
+            return None
+        values = values.copy()
+        values[:, shifts] = wrapped(values[:, shifts], self.curve.model.fsr)
+        return values, np.ones(values.shape)
+
+
+class SweepSteps(StepwiseFits[FabryPerotCurve]):
     """The best fits along whichever sweep suits each number of lines."""
 
     most_points = MOST_POINTS
 
-    def __init__(self, request: Request, scan: Scan) -> None:
-        super().__init__(unlabelled(request), scan)
-        self.known, self.origin = request.known, _origin(self.original, scan.x)
+    def __init__(self, task: Task, scan: Scan) -> None:
+        super().__init__(unlabelled(task), scan)
+        self.known, self.origin = task.start, _origin(self.original, scan.x)
         self.fringes, self.span = Fringes(scan), float(scan.x[-1] - scan.x[0]) or 1.0
-        self._leaders: dict[int, LineSearch] = {}
+        self._leaders: dict[int, LineSteps] = {}
         self.middle = float(scan.x[0] + scan.x[-1]) / 2
         self.scan = scan.binned(int(np.clip(12 / self.fringes.width, 1024, MOST_POINTS)))
 
     @cached_property
-    def along(self) -> list[LineSearch]:
+    def along(self) -> list["LineSteps"]:
         scan, width = (
             self.scan._replace(x=self.scan.x - self.origin),
             self.fringes.width * self.span,
         )
-        return [LineSearch(self.original, scan, sweep, width) for sweep in self._sweeps()]
+        return [LineSteps(self.original, scan, sweep, width) for sweep in self._sweeps()]
 
     def starts(self, count: int) -> FloatArray:
         return moved(self.along[0].starts(count), -self.origin)
@@ -119,8 +148,8 @@ class FabryPerotSearch(BandSearch):
                 if misfit.total < misfit.white / CLEARLY_BETTER:
                     break
                 # A longer period has more freedom, so it must be clearly better.
-                to_beat = CLEARLY_BETTER * merit(leader.best(count))[0] - self._rounding
-                leader = rival if merit(rival.best(count))[0] < to_beat else leader
+                to_beat = CLEARLY_BETTER * ranking_chi2(leader.best(count))[0] - self._rounding
+                leader = rival if ranking_chi2(rival.best(count))[0] < to_beat else leader
             best, self._leaders[count] = leader.best(count), leader
             self._best[count] = best._replace(values=moved(best.values, -self.origin))
         return self._best[count]
@@ -182,14 +211,13 @@ class FabryPerotSearch(BandSearch):
         return repeats
 
 
-class LineSearch(BandSearch):
+class LineSteps(StepwiseFits[FabryPerotCurve]):
     """The best fits that start from one sweep."""
 
-    model: FabryPerotModel
     most_points = MOST_POINTS
 
-    def __init__(self, request: Request, scan: Scan, sweep: FloatArray, width: float) -> None:
-        super().__init__(request, scan)
+    def __init__(self, task: Task, scan: Scan, sweep: FloatArray, width: float) -> None:
+        super().__init__(task, scan)
         self.sweep, self.width = sweep, width
 
     def starts(self, count: int) -> FloatArray:
@@ -207,7 +235,7 @@ class LineSearch(BandSearch):
         if not count:
             return sweep[None]
         found = self._pursued(sweep, y, np.ones((1, y.size)))
-        return np.array([with_lines(sweep, line[None], self.model.fsr) for line in found])
+        return np.array([with_lines(sweep, line[None], self.curve.model.fsr) for line in found])
 
     def fit(self, count: int, starts: FloatArray, polish: bool = False) -> Outcome:
         """Keep the direction of the sweep, which a fit of a short scan can reverse."""
@@ -229,7 +257,7 @@ class LineSearch(BandSearch):
         """Take the weakest line out, and look for a better place for it."""
         if count < 3:
             return None
-        lines, fsr = lines_of(best.values[0]), self.model.fsr
+        lines, fsr = lines_of(best.values[0]), self.curve.model.fsr
         fewer = merged(lines, int(np.argmin(lines[:, AMPLITUDE])), fsr)
         refitted = self.fit(count - 1, with_lines(best.values[0], fewer, fsr)[None])
         if not abs(refitted.chi2[0] / self.best(count - 1).chi2[0] - 1) > 1e-3:
@@ -237,27 +265,27 @@ class LineSearch(BandSearch):
         return self._with_one_more(refitted.values[0])
 
     def _with_one_more(self, values: FloatArray) -> FloatArray:
-        lines, instrument = lines_of(values), self.model._instrument_fwhm
+        lines, instrument = lines_of(values), self.curve.instrument_fwhm
         found = self._pursued(values, *self.linearised(len(lines), values))
         found[:, AMPLITUDE] = np.minimum(found[:, AMPLITUDE], lines[:, AMPLITUDE].max())
         tables = [np.vstack([lines, line]) for line in found]
         for k in bulkiest(lines, instrument)[:2]:
             tables += splits(lines, k, instrument)
-        return np.array([with_lines(values, table, self.model.fsr) for table in tables])
+        return np.array([with_lines(values, table, self.curve.model.fsr) for table in tables])
 
     def _with_two_more(self, values: FloatArray) -> FloatArray:
         """Return starts for a symmetric triplet, towards which no doublet is a step."""
-        lines, instrument = lines_of(values), self.model._instrument_fwhm
+        lines, instrument = lines_of(values), self.curve.instrument_fwhm
         tables = triplets(lines, bulkiest(lines, instrument)[0], instrument)
-        return np.array([with_lines(values, table, self.model.fsr) for table in tables])
+        return np.array([with_lines(values, table, self.curve.model.fsr) for table in tables])
 
     def _pursued(self, values: FloatArray, residual: FloatArray, rows: Any) -> FloatArray:
         """Return the three lines that would lower χ² most, as a table."""
-        grid, fsr = self._candidates(values, residual), self.model.fsr
+        grid, fsr = self._candidates(values, residual), self.curve.model.fsr
         shapes = self._line(grid.widths)
         sets = np.hstack([shapes[:, :SHIFT], np.tile(values[RATE:], (len(shapes), 1))])
         sets[:, BACKGROUND], sets[:, PHASE] = 0, sets[:, PHASE] + TURN * grid.centers / fsr
-        curves = evaluate(self.model_for(1), self.scan.x[None], sets)
+        curves = evaluate(self.curve_for(1), self.scan.x[None], sets)
         pursuit = Pursuit(grid, np.nan_to_num(curves)[:, None], self.scan.weights)
         centers, widths, amplitudes = zip(*pursuit.best(residual, rows, 3, True), strict=True)
         lines = self._line(np.array(widths))
@@ -266,16 +294,16 @@ class LineSearch(BandSearch):
 
     def _line(self, half_widths: FloatArray) -> FloatArray:
         """Return lines of unit amplitude whose fringes have about these half widths."""
-        own = np.maximum(2 * half_widths - self.model._instrument_fwhm, 0.4 * half_widths)
+        own = np.maximum(2 * half_widths - self.curve.instrument_fwhm, 0.4 * half_widths)
         return np.column_stack([np.ones(own.size), 0.3 * own, own, np.zeros(own.size)])
 
     def _candidates(self, values: FloatArray, residual: FloatArray) -> Grid:
         """Cover an order with shifts. Lines too narrow for that sit at the largest residuals."""
-        fsr, x = self.model.fsr, self.scan.x
+        fsr, x = self.curve.model.fsr, self.scan.x
         shifts = -angles(np.nan_to_num(values), x) * fsr / TURN
         per_x = np.ptp(shifts) / (x[-1] - x[0] or 1.0)
         seen = max(0.35 * self.width * per_x, 0.5 * spacing(x) * per_x)
-        least = min(max(seen, 0.6 * self.model._instrument_fwhm), fsr / 4)
+        least = min(max(seen, 0.6 * self.curve.instrument_fwhm), fsr / 4)
         widths = least * 2.0 ** np.arange(min(int(math.log2(fsr / 4 / least)), 3) + 1)
         highest = wrapped(shifts[np.argsort(-residual)[:MOST_POSITIONS]], fsr)
         centers = [

@@ -2,11 +2,11 @@
 
 from ._core.solvers import GaussNewton, LevenbergMarquardt
 from ._custom.model import CustomModel
+from ._global import Dataset, fit_global
 from ._model import Model
 from ._results.batch import BatchResult
 from ._results.fit import FitResult
 from ._results.joint import GlobalResult
-from ._run.joint import Dataset, fit_global
 
 __all__ = [
     "BatchResult",

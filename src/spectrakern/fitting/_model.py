@@ -1,82 +1,54 @@
-"""The base class of every model."""
+"""The façade of every model. It holds no algorithm: three roles do the work."""
 
-from __future__ import annotations
-
-import abc
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from types import FunctionType, MethodType
+from typing import Any, ClassVar, NamedTuple, Self
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._base.checks import check_backend, finite_array
-from .._base.typing import Backend, FloatArray, PathLike
-from .._kernels.driver import Kernel
-from .._reference.problem import Outcome, Variables
-from ._core.backend import ReferenceKernel, evaluate
-from ._core.constraints import Bounds, Constraints, Ties
-from ._core.parameters import Parameter, ParameterTable
-from ._core.problem import Request, pose, single
-from ._core.scan import Scan, check_scan
+from .._base.typing import PathLike
+from ._compose import ScaledCurve, WrappedReport, WrappedSearch
+from ._core.constraints import Bounds, Ties
+from ._core.curve import Curve
+from ._core.definition import Definition
+from ._core.scan import check_scan
 from ._core.solvers import Solver
+from ._core.task import make_task, require_scalar
+from ._results.batch import BatchResult
+from ._results.fit import FitResult
+from ._results.report import Report
 from ._run.batch import fit_batch
-from ._run.single import fit_scan
+from ._run.single import fit_auto, fit_scan
+from ._search.base import Search
 
-if TYPE_CHECKING:
-    from ._results.batch import BatchResult
-    from ._results.fit import FitResult
+MODELS: dict[str, type["Model"]] = {}
 
-MODELS: dict[str, type[Model]] = {}
+
+class Roles(NamedTuple):
+    """The three classes that make a technique."""
+
+    curve: type[Curve[Any]]
+    search: type[Search[Any]] = Search
+    report: type[Report[Any]] = Report
 
 
 @dataclass(frozen=True, repr=False)
-class Model(abc.ABC):
+class Model(Definition):
     """What every model can do. Models are immutable, picklable and safe to share among threads.
 
     Attributes
     ----------
     backend : {"compiled", "numpy"}
-        Whether to run the compiled kernels or their plain NumPy twins.
+        Whether to run the compiled kernels or their NumPy references.
     """
 
-    backend: Backend = field(default="compiled", kw_only=True)
-
-    _labels: ClassVar[tuple[str, str]] = ("x", "y")
+    _roles: ClassVar[Roles]
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith("spectrakern."):
             MODELS[cls.__name__] = cls
-
-    def __post_init__(self) -> None:
-        check_backend(self.backend)
-
-    @property
-    def parameter_names(self) -> tuple[str, ...]:
-        """The parameters, in the order of arrays, Jacobian columns and the covariance."""
-        return self._table.names
-
-    def evaluate(self, x: ArrayLike, params: Mapping[str, ArrayLike] | ArrayLike) -> NDArray[Any]:
-        """Return the model at `x`.
-
-        Parameters
-        ----------
-        x : array_like, shape (n,) or (..., n)
-            Points in any order and at any spacing.
-        params : mapping, or array_like of shape (..., p)
-            The values of a mapping broadcast against each other. It may leave out a parameter
-            that is held or tied by default.
-
-        Returns
-        -------
-        ndarray, shape (..., n)
-        """
-        return self._evaluate(x, params, False)
-
-    def jacobian(self, x: ArrayLike, params: Mapping[str, ArrayLike] | ArrayLike) -> NDArray[Any]:
-        """Return the derivatives by each parameter, shape (..., n, p); see `evaluate`."""
-        return self._evaluate(x, params, True)
 
     def fit(
         self,
@@ -89,7 +61,7 @@ class Model(abc.ABC):
         bounds: Bounds | None = None,
         tie: Ties | None = None,
         solver: Solver | None = None,
-    ) -> FitResult:
+    ) -> FitResult[Self]:
         """Fit one scan by least squares.
 
         A parameter's name may be a pattern, such as ``"gamma_*"``, in every keyword.
@@ -118,10 +90,12 @@ class Model(abc.ABC):
         FitResult
             A scan that cannot be fitted raises nothing: check its `success` and `status`.
         """
-        model = self._for_data(y)
-        scan = check_scan(x, y, sigma, model._is_complex)
-        model._check_data(scan.x, scan.y)
-        return fit_scan(single(pose(model, start, fixed, free, bounds, tie, solver)), scan)
+        curve = self._curve.for_data(y)
+        scan = check_scan(x, y, sigma, curve.is_complex)
+        curve.check_data(scan.x, scan.y)
+        return fit_scan(
+            require_scalar(make_task(curve, start, fixed, free, bounds, tie, solver)), scan
+        )
 
     def fit_batch(
         self,
@@ -137,7 +111,7 @@ class Model(abc.ABC):
         threads: int | None = None,
         progress: bool | None = None,
         checkpoint: PathLike | None = None,
-    ) -> BatchResult:
+    ) -> BatchResult[Self]:
         """Fit many scans, each on its own, on all cores. The keywords are those of `fit`.
 
         Without a full `start`, band k is kept the same band from scan to scan.
@@ -150,7 +124,7 @@ class Model(abc.ABC):
             Any array that can be sliced, such as a memory map or an HDF5 or Zarr array. It is
             read in chunks.
         start, fixed : mapping, optional
-            Each value is one number, or an array with one a scan.
+            Each value is a scalar, used for every scan, or an array of shape ``y.shape[:-1]``.
         threads : int, optional
             By default, as many as there are cores, or one for a Python function. The results do
             not depend on it.
@@ -164,140 +138,100 @@ class Model(abc.ABC):
         -------
         BatchResult
         """
-        request = pose(self._for_data(y), start, fixed, free, bounds, tie, solver)
-        return fit_batch(request, x, y, sigma, threads, progress, checkpoint)
-
-    def _evaluate(self, x: ArrayLike, params: Any, derivatives: bool) -> NDArray[Any]:
-        points, values = finite_array("x", x), self._table.pack(params)
-        along, p = points.shape[-1:], values.shape[-1]
-        shape = values.shape[:-1]
-        if points.ndim > 1:
-            try:
-                shape = np.broadcast_shapes(points.shape[:-1], shape)
-            except ValueError:
-                message = f"x has leading shape {points.shape[:-1]}, and params {shape}"
-                raise ValueError(message) from None
-            points = np.broadcast_to(points, shape + along)
-            values = np.broadcast_to(values, (*shape, p))
-        if not (points.size and values.size):
-            dtype = complex if self._is_complex else float
-            return np.empty(shape + along + (p,) * derivatives, dtype)
-        rows = points.reshape(-1, along[0] if along else 1)
-        result = evaluate(self, rows, values.reshape(-1, p), derivatives)
-        return (result.mT if derivatives else result).reshape(shape + along + (p,) * derivatives)
+        task = make_task(self._curve.for_data(y), start, fixed, free, bounds, tie, solver)
+        return fit_batch(task, x, y, sigma, threads, progress, checkpoint)
 
     @cached_property
-    def _table(self) -> ParameterTable:
-        return ParameterTable(self._parameters())
+    def _curve(self) -> Curve[Any]:
+        return self._roles.curve(self)
 
     @cached_property
-    def _default_constraints(self) -> Constraints:
-        return Constraints(self._table)
+    def _search(self) -> Search[Any]:
+        return self._roles.search(self._curve)
 
-    def _set(self, **checked: Any) -> None:
-        """Store fields in their checked form, from `__post_init__`."""
-        self.__dict__.update(checked)
+    @cached_property
+    def _report(self) -> Report[Any]:
+        return self._roles.report(self._curve)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}
+    @classmethod
+    def _restored(cls, arguments: dict[str, Any]) -> "Model":
+        """Undo `Curve.saved`."""
+        return cls(**arguments)
 
-    def __repr__(self) -> str:
-        """Show the first argument, and the others where they are not the default."""
-        first, *rest = sorted((f for f in fields(self) if f.repr), key=lambda f: f.kw_only is True)
-        shown = [first, *(f for f in rest if getattr(self, f.name) != f.default)]
-        arguments = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in shown)
-        return f"{type(self).__name__}({arguments})"
 
-    # What a technique must provide.
+@dataclass(frozen=True, repr=False)
+class BandModel(Model):
+    """A model that is a sum of bands, which can be found and counted unaided."""
 
-    @abc.abstractmethod
-    def _parameters(self) -> Iterable[Parameter]: ...
+    def fit_auto(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        max_bands: int | None = None,
+        tolerance: float | None = None,
+        sigma: ArrayLike | None = None,
+        fixed: Mapping[str, float] | None = None,
+        free: Iterable[str] | None = None,
+        bounds: Bounds | None = None,
+        tie: Ties | None = None,
+        solver: Solver | None = None,
+    ) -> FitResult[Self]:
+        """Fit one scan and choose the number of bands; the model's own number plays no part.
 
-    @abc.abstractmethod
-    def _kernel(self) -> Kernel:
-        """Return the compiled kernel, for the instruction set in force."""
+        Parameters
+        ----------
+        x, y, sigma, fixed, free, bounds, tie, solver
+            As for `fit`. Name the bands' parameters by patterns, such as ``"gamma_*"``.
+        max_bands : int, optional
+            The most bands to try. The default depends on the technique.
+        tolerance : float, optional
+            Stop at the first number of bands whose misfit is at most this. The misfit is the mean
+            squared residual, unless the technique defines its own. Without a tolerance, an
+            information criterion decides.
 
-    @abc.abstractmethod
-    def _reference_kernel(self) -> ReferenceKernel: ...
-
-    # What it may provide. `values` holds all parameters along its last axis.
-
-    @property
-    def _is_complex(self) -> bool:
-        """Whether y is complex. The kernel then fills one half of each row with each part."""
-        return False
-
-    @property
-    def _holds_gil(self) -> bool:
-        """Whether the kernel runs Python code, so that threads would only queue for it."""
-        return False
-
-    @property
-    def _suits_any_axis(self) -> bool:
-        """Whether the model may be drawn between the points of its data."""
-        return True
-
-    def _within(self, variables: Variables) -> Self:
-        """Return a variant whose Jacobian need serve only these variables, inside their bounds."""
-        return self
-
-    def _for_data(self, y: Any) -> Self:
-        """Return the variant of this model that suits the type of `y`."""
-        return self
-
-    def _check_data(self, x: FloatArray, y: NDArray[Any]) -> None:  # noqa: B027
-        """Refuse a scan that this model cannot describe."""
-
-    def _search_limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
-        """Return bounds, by kind, for parameters without a start, given each x (..., n)."""
-        return {}
-
-    def _find(self, request: Request, scan: Scan) -> Outcome:
-        """Fit a tidied scan from an incomplete start. Return one row, without errors."""
-        missing = np.array(self.parameter_names)[np.isnan(request.known)]
-        raise ValueError(f"start lacks {', '.join(missing)}, which this model cannot estimate")
-
-    def _in_order(self, values: FloatArray) -> FloatArray:
-        """Return one set of values, relabelled as a fit that was found unaided is reported."""
-        return values
-
-    def _match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
-        """Return one set of values, relabelled to correspond to those of a similar scan."""
-        return values
-
-    def _standard_form(self, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
-        """Return values (scans, p) for the same curves in the reported convention, or None.
-
-        Each may be shifted and negated; the second array holds the signs, for the covariance.
+        Returns
+        -------
+        FitResult
+            Its `model` has the chosen number of bands, and `steps` and `stop_reason` tell how the
+            search went. A scan without bands gets the status "no band found".
         """
-        return None
-
-    def _derived(self, values: FloatArray) -> dict[str, FloatArray]:
-        """Return physical quantities, each of shape (...). Their errors are propagated."""
-        return {}
-
-    def _components(self, x: FloatArray, values: FloatArray) -> dict[str, FloatArray]:
-        """Return labelled curves to draw beneath the fit."""
-        return {}
-
-    def _warnings(self, fit: FitResult) -> Iterable[str]:
-        """Return what else a user should know about a fit that has values."""
-        return ()
-
-    def _remarks(self, fit: FitResult) -> Iterable[str]:
-        """Return further lines for the summary."""
-        return ()
-
-    def _equivalent_solutions(self, fit: FitResult) -> Any:
-        raise TypeError(f"{type(self).__name__} has no equivalent solutions")
-
-    def _saved(self) -> dict[str, Any]:
-        """Return what JSON can hold and `_restored` needs."""
-        return {"class": type(self).__name__, "arguments": self.__getstate__()}
+        curve = self._curve.for_data(y)
+        scan = check_scan(x, y, sigma, curve.is_complex)
+        curve.check_data(scan.x, scan.y)
+        keywords = {"fixed": fixed, "free": free, "bounds": bounds, "tie": tie, "solver": solver}
+        return fit_auto(curve, scan, max_bands, tolerance, keywords)
 
     @classmethod
     def _restored(cls, arguments: dict[str, Any]) -> Model:
-        return cls(**arguments)
+        field = cls._roles.curve.count_field
+        model = cls(**{**arguments, field: arguments[field] or 1})
+        return model if arguments[field] else model._curve.with_bands(0).model
+
+
+@dataclass(frozen=True, repr=False)
+class ScaledModel(Model):
+    """`model` times a further, last parameter, ``scale``. It has the same arguments and methods."""
+
+    model: Model
+
+    _roles = Roles(ScaledCurve, WrappedSearch, WrappedReport)
+
+    def __post_init__(self) -> None:
+        if "scale" in self.model.parameter_names:
+            raise ValueError("scale=True adds a parameter 'scale', but the model already has one")
+        self._set(backend=self.model.backend)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name in ("model", "fit_auto"):
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        method = getattr(type(self.model), name, None)
+        if isinstance(method, FunctionType):  # bound to this model, so that params may hold scale
+            return MethodType(method, self)
+        return getattr(self.model, name)
+
+    @classmethod
+    def _restored(cls, arguments: dict[str, Any]) -> Model:
+        return cls(restore_model(arguments["model"]))
 
 
 def check_model(model: Any) -> Model:

@@ -16,18 +16,18 @@ import numpy as np
 
 from .._base.checks import real_array
 from .._base.optional import require
+from .._base.outcome import Outcome
+from .._base.progress import Show
 from .._base.typing import FloatArray
 from .._base.version import __version__
-from .._reference.problem import Outcome
 from ..fitting import BatchResult
-from ..fitting._core.backend import Problem
-from ..fitting._core.problem import Request
-from ..fitting._core.scan import Rows, as_signal
-from ..fitting._core.source import compact
-from ..fitting._core.stack import Stack, part, usable
-from ..fitting._run.batch import Cluster, Run
-from ..fitting._run.plan import Fitter, prepare, sample_places
-from ..fitting._run.threads import Show
+from ..fitting._core.chunk_reader import compact
+from ..fitting._core.problem import Problem
+from ..fitting._core.scan import Chunk, as_signal
+from ..fitting._core.scan_array import ScanArray, part, usable
+from ..fitting._core.task import Task
+from ..fitting._run.batch import BatchRun, Cluster
+from ..fitting._run.plan import BatchPlan, prepare, sample_places
 
 CONNECT_SECONDS = 15
 CHUNKS_PER_THREAD = 2  # one at work and one on its way
@@ -44,17 +44,17 @@ def is_lazy(array: Any) -> bool:
     return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
 
 
-def fit_lazily(request: Request, stack: Stack, tabulate: Tabulate, columns: int) -> Any:
+def fit_lazily(task: Task, stack: ScanArray, tabulate: Tabulate, columns: int) -> Any:
     """Return the tabulated fits of a stack whose y is a Dask array, as a Dask array."""
     da = require("dask.array", "dask")
-    y, known = da.asarray(stack.y).rechunk({-1: -1}), stack.per_scan(request.known)
+    y, known = da.asarray(stack.y).rechunk({-1: -1}), stack.per_scan(task.start)
     data = _blocked(stack.x, y), y, _blocked(stack.sigma, y)
     starts = known[0] if len(known) == 1 else _blocked(known.reshape(*stack.shape, -1), y)
     axes = tuple(range(y.ndim))
     return da.blockwise(
         partial(_fit_block, tabulate),
         (*axes[:-1], y.ndim),
-        da.from_delayed(_delayed_fitter(request, known, data), (), object),
+        da.from_delayed(_delayed_plan(task, known, data), (), object),
         (),
         *itertools.chain(*((a, axes if is_lazy(a) else None) for a in (starts, *data))),
         new_axes={y.ndim: columns},
@@ -65,15 +65,15 @@ def fit_lazily(request: Request, stack: Stack, tabulate: Tabulate, columns: int)
     )
 
 
-def _delayed_fitter(request: Request, known: FloatArray, data: tuple[Any, Any, Any]) -> Any:
+def _delayed_plan(task: Task, known: FloatArray, data: tuple[Any, Any, Any]) -> Any:
     dask, y = require("dask", "dask"), data[1]
-    places = sample_places(math.prod(y.shape[:-1]), request.complete)
+    places = sample_places(math.prod(y.shape[:-1]), task.complete)
     picked = (*np.unravel_index(places, y.shape[:-1]), slice(None))
-    task = partial(_prepare, request.problem, request.complete, part(known, places))
-    fitter = dask.delayed(task)(*(a.vindex[picked] if is_lazy(a) else a for a in data))
-    if request.complete or y.nbytes <= MOST_BYTES_WAITING:
-        return fitter
-    return dask.delayed(fitter.compute(), traverse=False)
+    job = partial(_prepare, task.problem, task.complete, part(known, places))
+    plan = dask.delayed(job)(*(a.vindex[picked] if is_lazy(a) else a for a in data))
+    if task.complete or y.nbytes <= MOST_BYTES_WAITING:
+        return plan
+    return dask.delayed(plan.compute(), traverse=False)
 
 
 def _blocked(array: Any, y: Any) -> Any:
@@ -89,12 +89,12 @@ def _blocked(array: Any, y: Any) -> Any:
     return da.broadcast_to(da.from_array(least, tuple(own)), array.shape, chunks)
 
 
-def _lenient_stack(problem: Problem, x: Any, y: Any, sigma: Any) -> Stack:
+def _lenient_stack(problem: Problem, x: Any, y: Any, sigma: Any) -> ScanArray:
     """Return a block in which a scan with a bad x or sigma ends as "not finite".
 
     A lazy array cannot be checked ahead, and an exception would discard all finished blocks.
     """
-    complex_model = problem.model._is_complex
+    complex_model = problem.curve.is_complex
     x = real_array("x", x)
     bad = ~np.isfinite(x).all(axis=-1)
     if sigma is not None and not (good := usable(sigma := real_array("sigma", sigma))).all():
@@ -103,20 +103,20 @@ def _lenient_stack(problem: Problem, x: Any, y: Any, sigma: Any) -> Stack:
     if bad.any():
         y = np.where(bad[..., None], np.inf, as_signal(y, complex_model))
         x = np.nan_to_num(x, posinf=0, neginf=0)
-    return Stack(x, y, sigma, complex_model)
+    return ScanArray(x, y, sigma, complex_model)
 
 
-def _prepare(problem: Problem, complete: bool, known: FloatArray, *sample: Any) -> Fitter:
+def _prepare(problem: Problem, complete: bool, known: FloatArray, *sample: Any) -> BatchPlan:
     return prepare(problem, complete, _lenient_stack(problem, *sample), known, threads=1)
 
 
-def _fit_block(tabulate: Tabulate, fitter: Fitter, starts: FloatArray, *data: Any) -> FloatArray:
-    stack = _lenient_stack(fitter.problem, *data)
+def _fit_block(tabulate: Tabulate, plan: BatchPlan, starts: FloatArray, *data: Any) -> FloatArray:
+    stack = _lenient_stack(plan.problem, *data)
     known = stack.per_scan(starts)
     out = Outcome.empty(stack.count, known.shape[1])
     for chunk in stack.chunks():
-        fitter.fit_chunk(stack, known, out, chunk, None)
-    return tabulate(BatchResult(fitter.problem, stack, known, out, ()))
+        plan.fit_chunk(stack, known, out, chunk, None)
+    return tabulate(BatchResult(plan.problem, stack, known, out, ()))
 
 
 @contextmanager
@@ -141,7 +141,7 @@ def connect(address: str) -> Iterator[Cluster]:
             raise ConnectionError(f"the cluster at {address} gave up the run: {error}") from None
 
 
-def _run_on(client: Any, run: Run, chunks: Sequence[slice], show: Show) -> None:
+def _run_on(client: Any, run: BatchRun, chunks: Sequence[slice], show: Show) -> None:
     """Send the scans from here, a few chunks at a time, so the workers need no access to the file.
 
     The scheduler keeps each task with its scans until it is done, and so outlives a lost worker.
@@ -153,8 +153,8 @@ def _run_on(client: Any, run: Run, chunks: Sequence[slice], show: Show) -> None:
     def top_up() -> None:
         room = CHUNKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(sent)
         for chunk in itertools.islice(waiting, max(room, 0)):
-            rows, known = run.stack.rows(chunk.start, chunk.stop), part(run.known, chunk)
-            task = partial(_fit_chunk, __version__, run.fitter, rows, known)
+            rows, known = run.stack.rows(chunk.start, chunk.stop), part(run.start, chunk)
+            task = partial(_fit_chunk, __version__, run.plan, rows, known)
             future = client.submit(task, pure=False)
             sent[future] = chunk
             finished.add(future)
@@ -170,7 +170,7 @@ def _run_on(client: Any, run: Run, chunks: Sequence[slice], show: Show) -> None:
         top_up()
 
 
-def _fit_chunk(version: str, fitter: Fitter, rows: Rows, known: FloatArray) -> Outcome:
+def _fit_chunk(version: str, plan: BatchPlan, rows: Chunk, known: FloatArray) -> Outcome:
     if version != __version__:
         raise ValueError(f"a worker has spectrakern {__version__}: install {version} on all")
-    return fitter.fit(rows, known)
+    return plan.fit(rows, known)

@@ -10,8 +10,9 @@ from .._base.checks import real_array
 from .._base.typing import FloatArray
 from ..fitting._core.backend import evaluate
 from ..fitting._core.constraints import Bounds, Ties
-from ..fitting._core.problem import pose, single
+from ..fitting._core.curve import Curve
 from ..fitting._core.scan import check_axis
+from ..fitting._core.task import make_task, require_scalar
 from ..fitting._model import Model, check_model
 
 
@@ -27,20 +28,20 @@ class CurveFitModel:
     """
 
     def __init__(self, model: Model, **keywords: Any) -> None:
-        request = single(pose(model, **keywords))
-        self._constraints, self._held = request.problem.constraints, request.known
+        task = require_scalar(make_task(model._curve, **keywords))
+        self._constraints, self._held = task.problem.constraints, task.start
         self._model, variables = model, self._constraints.variables
         self.names = tuple(model.parameter_names[i] for i in variables.leader)
         self.bounds = variables.lower.copy(), variables.upper.copy()
 
     def function(self, x: ArrayLike, *free: float) -> FloatArray:
         """Return the model, shape (n,), or NaN outside the bounds."""
-        return self._evaluate(self._model, x, free, False)
+        return self._evaluate(self._model._curve, x, free, False)
 
     def jacobian(self, x: ArrayLike, *free: float) -> FloatArray:
         """Return the derivatives by the free parameters, shape (n, len(names))."""
         variables = self._constraints.variables
-        rows = self._evaluate(self._model._within(variables), x, free, True)
+        rows = self._evaluate(self._model._curve.within(variables), x, free, True)
         moved = variables.follows >= 0
         return rows[moved].T @ variables._membership()[moved]
 
@@ -64,12 +65,14 @@ class CurveFitModel:
         params[self._constraints.variables.leader] = given
         return self._constraints.apply_ties(params)
 
-    def _evaluate(self, model: Model, x: ArrayLike, free: Any, derivatives: bool) -> FloatArray:
+    def _evaluate(
+        self, curve: Curve[Any], x: ArrayLike, free: Any, derivatives: bool
+    ) -> FloatArray:
         params, (lower, upper) = self._expand(free), self.bounds
         if ((free < lower) | (free > upper)).any():
             params[:] = np.nan  # a solver that knows no bounds then takes a shorter step
-        result = evaluate(model, check_axis(x)[None], params[None], derivatives)[0]
-        return np.concatenate([result.real, result.imag], -1) if model._is_complex else result
+        result = evaluate(curve, check_axis(x)[None], params[None], derivatives)[0]
+        return np.concatenate([result.real, result.imag], -1) if curve.is_complex else result
 
 
 def to_curve_fit(

@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 
 from .._base.checks import suggestion
 from .._base.optional import require
+from .._base.outcome import CONVERGED
 from .._base.typing import FloatArray, PathLike
 from .._base.version import __version__
-from .._reference.problem import CONVERGED
 from ..fitting import BatchResult, Model
 from ..fitting._core.constraints import Bounds, Ties
-from ..fitting._core.problem import Request, confined, pose
 from ..fitting._core.record import describe
+from ..fitting._core.scan_array import ScanArray
 from ..fitting._core.solvers import Solver
-from ..fitting._core.stack import Stack
+from ..fitting._core.task import Task, make_task
 from ..fitting._model import check_model
 from ..fitting._results.diagnosis import STATUS_NAMES
 from ..fitting._run.batch import check_all, fit_batch
+from ..fitting._search.base import with_search_bounds
 from ._dask import fit_lazily, is_lazy
 
 GOODNESS = ("chi2", "reduced_chi2", "dof", "iterations")
@@ -78,8 +79,8 @@ def fit_xarray(
     model, data = check_model(model), _scans_last(data_array, dim)
     grid = data.isel({data.dims[-1]: 0}, drop=True).drop_vars(_along(data), errors="ignore")
     start, fixed = _plain_values("start", start, grid), _plain_values("fixed", fixed, grid)
-    request = pose(model._for_data(data), start, fixed, free, bounds, tie, solver)
-    names = _names(request.problem.model)
+    task = make_task(model._curve.for_data(data), start, fixed, free, bounds, tie, solver)
+    names = _names(task.curve.model)
     _refuse_clash([*names, "success"], grid)
     arrays = _plain("x", _axis(data, x), data), _values(data), _plain("sigma", sigma, data)
     if data.ndim == 1:
@@ -87,17 +88,17 @@ def fit_xarray(
     if is_lazy(data.variable) and data.size:
         if checkpoint is not None:
             raise ValueError("checkpoint cannot serve a lazy result: use fit_batch on the array")
-        stack = Stack(*arrays, request.problem.model._is_complex)
-        request = confined(request, stack.axes())
-        columns = _lazy_columns(request, stack, len(names))
+        stack = ScanArray(*arrays, task.problem.curve.is_complex)
+        task = with_search_bounds(task, stack.axes())
+        columns = _lazy_columns(task, stack, len(names))
     else:
-        fits = fit_batch(request, *arrays, threads, progress, checkpoint)
-        request, columns = request._replace(problem=fits._problem), _columns(fits)
+        fits = fit_batch(task, *arrays, threads, progress, checkpoint)
+        task, columns = task._replace(problem=fits._problem), _columns(fits)
     variables = {
         name: (grid.dims, column if grid.ndim else column[0])
         for name, column in _finished(dict(zip(names, columns, strict=True))).items()
     }
-    return xr.Dataset(variables, grid.coords, _attributes(request))
+    return xr.Dataset(variables, grid.coords, _attributes(task))
 
 
 def _scans_last(data: Any, dim: Hashable | None) -> Any:
@@ -167,7 +168,7 @@ def _plain_values(argument: str, values: Any, grid: Any) -> Any:
 def _names(model: Model) -> list[str]:
     """Return the names of what `_columns` returns."""
     with np.errstate(all="ignore"):
-        derived = model._derived(np.ones((1, len(model.parameter_names))))
+        derived = model._report.derived(np.ones((1, len(model.parameter_names))))
     estimates = dict.fromkeys([*model.parameter_names, *derived])
     return [*(name + end for name in estimates for end in ("", "_error")), *GOODNESS, "status"]
 
@@ -182,10 +183,10 @@ def _tabulate(fits: BatchResult) -> FloatArray:
     return np.stack(_columns(fits), axis=-1)
 
 
-def _lazy_columns(request: Request, stack: Stack, count: int) -> list[Any]:
+def _lazy_columns(task: Task, stack: ScanArray, count: int) -> list[Any]:
     if not (is_lazy(stack.x) or is_lazy(stack.sigma)):
         check_all(stack, threads=1, progress=False)
-    table = fit_lazily(request, stack, _tabulate, count)
+    table = fit_lazily(task, stack, _tabulate, count)
     return [table[..., k] for k in range(count)]
 
 
@@ -210,14 +211,14 @@ def _refuse_clash(names: list[str], grid: Any) -> None:
             )
 
 
-def _attributes(request: Request) -> dict[str, str]:
+def _attributes(task: Task) -> dict[str, str]:
     """Return the record of the fit as text, which netCDF and Zarr can hold."""
-    problem, known, notes = request
+    problem, known, notes = task
     record = describe(problem)
     if known.ndim == 1:
         pairs = zip(record["parameters"], known.tolist(), strict=True)
         record["start"] = {name: value for name, value in pairs if np.isfinite(value)}
-    attributes = {"model": repr(problem.model), "settings": json.dumps(record)}
+    attributes = {"model": repr(problem.curve.model), "settings": json.dumps(record)}
     if notes:
         attributes["warnings"] = "\n".join(notes)
     return attributes | {"spectrakern_version": __version__}

@@ -1,6 +1,6 @@
 """Files in, results out."""
 
-from ..fitting._results.saving import load
+from ..fitting._load import load
 from ._read import read
 
 __all__ = ["load", "read"]

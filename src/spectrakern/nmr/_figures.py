@@ -1,4 +1,4 @@
-"""NMR spectra and fitted lines, with frequency rising to the left."""
+"""NMR spectra, with frequency rising to the left."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,8 +6,6 @@ from typing import Any
 from .._base.figure import finish, new_figure, plain
 from .._base.trace import Trace
 from .._base.typing import PathLike
-from ..fitting import FitResult
-from ..fitting._results.fit_figure import draw_fit
 
 _MAX_CURVES = 10
 _LABELS = {"ppm": "Chemical shift (ppm)", "Hz": "Frequency (Hz)"}
@@ -30,12 +28,4 @@ def plot_spectra(spectra: Sequence[Trace], path: PathLike | None) -> Any:
     axes.set(xlabel=_LABELS.get(spectra[0].meta.get("x_unit", ""), ""), ylabel="Absorption")
     axes.margins(x=0)
     axes.xaxis.set_inverted(True)
-    return finish(figure, path)
-
-
-def plot_fit(fit: FitResult, path: PathLike | None) -> Any:
-    """Draw the data, the lines and the residuals."""
-    figure = new_figure(path, (7.5, 5.5))
-    draw_fit(figure, fit)
-    figure.axes[0].xaxis.set_inverted(True)
     return finish(figure, path)

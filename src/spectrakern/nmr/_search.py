@@ -1,14 +1,26 @@
 """Starting values for lines: add one where the residual calls for it, or split one in two."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from .._base.outcome import Outcome
 from .._base.typing import FloatArray
-from .._reference.problem import Outcome
-from ..fitting._core.backend import evaluate
-from ..fitting._core.problem import Request
-from ..fitting._search.bands import BandSearch, ranked
-from ..fitting._search.candidates import Grid, Pursuit, spacing
+from ..fitting._extend import (
+    BandSearch,
+    Grid,
+    Pursuit,
+    Scan,
+    StepwiseFits,
+    Task,
+    evaluate,
+    ranked,
+    spacing,
+)
+from ._curve import LineCurve
 
+# The least full width that data can show, in spacings of their points.
+NARROWEST = 0.5
 TRIES = 3
 # The Lorentz and the Gaussian width of a new Voigt line, as a share of its full width.
 VOIGT_SHARE = 0.61
@@ -16,7 +28,21 @@ VOIGT_SHARE = 0.61
 CANCELLING_PENALTY = 4.0
 
 
-class LineSearch(BandSearch):
+class LineSearch(BandSearch[LineCurve]):
+    max_bands = 16
+
+    def stepwise(self, task: Task, scan: Scan) -> "LineSteps":
+        return LineSteps(task, scan)
+
+    def limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
+        """Forbid a needle between two points, which could take any area and show only its tails."""
+        if self.curve.voigt:
+            return {}  # either width alone may vanish
+        steps = [spacing(np.sort(x.reshape(-1, x.shape[-1])[0])) for x in axes if x.size]
+        return {"lorentz_fwhm": (NARROWEST * min(steps, default=0.0), np.inf)}
+
+
+class LineSteps(StepwiseFits[LineCurve]):
     # A line may be three points wide in a spectrum of 100,000, so neighbours cannot be averaged.
     most_points = 2**62
     rivals = 2
@@ -32,7 +58,7 @@ class LineSearch(BandSearch):
             return None
         values = best.values[0]
         lines = self._lines(values)
-        weakest = np.argsort(lines[:, 0] ** 2 / self.model._fwhm(lines))[:TRIES]
+        weakest = np.argsort(lines[:, 0] ** 2 / self.curve.fwhm(lines))[:TRIES]
         fewer = [np.delete(lines, k, axis=0) for k in weakest] + self._merges(lines)
         starts = np.array([_packed(values, rest) for rest in fewer])
         return np.vstack(
@@ -48,31 +74,31 @@ class LineSearch(BandSearch):
                 fit.chi2[:] *= CANCELLING_PENALTY
         return ranked(self.rivals, *fits)
 
-    def seeded(self, request: Request) -> FloatArray:
+    def seeded(self, task: Task) -> FloatArray:
         """Try a range of widths at the given centres, with the areas that suit each."""
         x, y, _ = self.scan
-        known, weights, starts = request.known, self.scan.weights, []
+        known, weights, starts = task.start, self.scan.weights, []
         centers = self._lines(known)[:, 1]
-        linear = np.flatnonzero(self.model._table.y_power)
+        linear = np.flatnonzero(self.curve.table.y_power)
         for fwhm in np.geomspace(2 * spacing(x), (x[-1] - x[0] or 1.0) / 4, 6):
             guess = _packed(np.zeros(2), np.array([self._line(1, c, fwhm) for c in centers]))
             values = np.where(np.isnan(known), guess, known)
-            rows = evaluate(self.model, x[None], values[None], derivatives=True)[0, linear]
+            rows = evaluate(self.curve, x[None], values[None], derivatives=True)[0, linear]
             values[linear] = np.linalg.lstsq(np.nan_to_num(rows * weights).T, y * weights)[0]
             starts.append(values)
         return np.array(starts)
 
     def _lines(self, values: FloatArray) -> FloatArray:
-        return values[2:].reshape(-1, 3 + self.model._voigt)
+        return values[2:].reshape(-1, 3 + self.curve.voigt)
 
     def _cancels(self, lines: FloatArray) -> bool:
         """Say whether a line lies within the half width of one of the other sign."""
         areas, centers = lines[:, 0], lines[:, 1]
-        within = np.abs(centers - centers[:, None]) < self.model._fwhm(lines) / 2
+        within = np.abs(centers - centers[:, None]) < self.curve.fwhm(lines) / 2
         return bool((within & (np.outer(np.sign(areas), np.sign(areas)) < 0)).any())
 
     def _line(self, area: float, center: float, fwhm: float) -> list[float]:
-        return [area, center, *([VOIGT_SHARE * fwhm] * 2 if self.model._voigt else [fwhm])]
+        return [area, center, *([VOIGT_SHARE * fwhm] * 2 if self.curve.voigt else [fwhm])]
 
     def _with_one_more(self, count: int, values: FloatArray) -> FloatArray:
         x, lines = self.scan.x, self._lines(values)
@@ -80,7 +106,7 @@ class LineSearch(BandSearch):
         grid = _strongest_humps(x, np.nan_to_num(residual))
         half_widths = grid.widths[:, None]
         shapes = half_widths / (np.pi * ((x - grid.centers[:, None]) ** 2 + half_widths**2))
-        positive = self.request(1).problem.constraints.lower[2] >= 0
+        positive = self.task(1).problem.constraints.lower[2] >= 0
         found = Pursuit(grid, shapes[:, None], self.scan.weights).best(
             residual, rows, TRIES, positive
         )
@@ -89,7 +115,7 @@ class LineSearch(BandSearch):
 
     def _splits(self, lines: FloatArray, residual: FloatArray) -> list[FloatArray]:
         """Replace each of the worst-fitted lines by two: it may cover a doublet."""
-        fwhm = self.model._fwhm(lines)
+        fwhm = self.curve.fwhm(lines)
         near = np.abs(self.scan.x - lines[:, 1, None]) < fwhm[:, None]
         splits = []
         for k in np.argsort(near @ (residual * self.scan.weights) ** 2)[-TRIES:]:
@@ -103,7 +129,7 @@ class LineSearch(BandSearch):
     def _merges(self, lines: FloatArray) -> list[FloatArray]:
         """Replace each of the closest pairs by one line: they may only cancel each other."""
         lines = lines[np.argsort(lines[:, 1])]
-        fwhm, merges = self.model._fwhm(lines), []
+        fwhm, merges = self.curve.fwhm(lines), []
         for k in np.argsort(np.diff(lines[:, 1]) / (fwhm[1:] + fwhm[:-1]))[:TRIES]:
             pair = slice(k, k + 2)
             one = self._line(lines[pair, 0].sum(), lines[pair, 1].mean(), fwhm[pair].mean())

@@ -1,25 +1,20 @@
 """Between a model's parameters and the Lorentz field that looks most like them."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base.typing import ComplexArray, FloatArray
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2
+from ._curve import SFGCurve
 from ._rational import Fields, most_nearly_real, reflections, zeros_of
-
-if TYPE_CHECKING:
-    from ._model import SFGModel
 
 MOST_STARTS = 48
 
 
-def _blur(model: SFGModel, gauss: FloatArray | float) -> FloatArray:
+def _blur(curve: SFGCurve, gauss: FloatArray | float) -> FloatArray:
     """Return the FWHM of the one Gaussian that would broaden a band's field about as much."""
-    return np.sqrt(np.square(gauss) + 2 * (model.ir_fwhm or 0.0) ** 2)
+    return np.sqrt(np.square(gauss) + 2 * (curve.model.ir_fwhm or 0.0) ** 2)
 
 
 def _heights(gammas: FloatArray, blur: FloatArray) -> FloatArray:
@@ -32,12 +27,12 @@ def _heights(gammas: FloatArray, blur: FloatArray) -> FloatArray:
     return math.sqrt(math.pi) / width * erfcx(gammas / width)
 
 
-def field_of(model: SFGModel, values: FloatArray) -> Fields:
+def field_of(curve: SFGCurve, values: FloatArray) -> Fields:
     """Return the one field of the bare bands."""
-    amplitudes = model._of_bands(values, "amplitude") + 0j
-    if model.phases:
-        amplitudes *= np.exp(1j * model._of_bands(values, "phase"))
-    poles = model._of_bands(values, "center") - 1j * model._of_bands(values, "gamma")
+    amplitudes = curve.of_bands(values, "amplitude") + 0j
+    if curve.model.phases:
+        amplitudes *= np.exp(1j * curve.of_bands(values, "phase"))
+    poles = curve.of_bands(values, "center") - 1j * curve.of_bands(values, "gamma")
     return Fields(np.array([complex(values[0], values[1])]), amplitudes[None], poles)
 
 
@@ -45,62 +40,64 @@ def _with_poles(fields: Fields, gammas: FloatArray, factor: FloatArray) -> Field
     return Fields(fields.constants, fields.amplitudes * factor, fields.poles.real - 1j * gammas)
 
 
-def apparent(model: SFGModel, values: FloatArray) -> Fields:
+def apparent(curve: SFGCurve, values: FloatArray) -> Fields:
     """Return Lorentz bands with the heights and widths that these have after broadening."""
-    bare = field_of(model, values)
-    gauss = model._of_bands(values, "gauss_fwhm") if model.lineshape == "voigt" else 0.0
-    gammas, blur = -bare.poles.imag, _blur(model, gauss)
+    bare = field_of(curve, values)
+    gauss = curve.of_bands(values, "gauss_fwhm") if curve.model.lineshape == "voigt" else 0.0
+    gammas, blur = -bare.poles.imag, _blur(curve, gauss)
     seen = np.sqrt(gammas**2 + gammas * blur / 4 + blur**2 / 5)
     return _with_poles(bare, seen, seen * _heights(gammas, blur))
 
 
-def sharpened(model: SFGModel, fields: Fields, gauss: FloatArray | float) -> Fields:
+def sharpened(curve: SFGCurve, fields: Fields, gauss: FloatArray | float) -> Fields:
     """Undo `apparent`, for these Gaussian widths."""
-    seen, blur = -fields.poles.imag, _blur(model, gauss)
+    seen, blur = -fields.poles.imag, _blur(curve, gauss)
     gammas = np.sqrt(np.maximum(seen**2 - blur**2 * (1 / 5 - 1 / 64), 0)) - blur / 8
     gammas = np.maximum(gammas, 0.1 * seen)
     return _with_poles(fields, gammas, 1 / (seen * _heights(gammas, blur)))
 
 
 def values_of(
-    model: SFGModel, fields: Fields, gauss: FloatArray | float, background: float = 0.0
+    curve: SFGCurve, fields: Fields, gauss: FloatArray | float, background: float = 0.0
 ) -> FloatArray:
     """Return the parameters (fields, p). A model without phases takes the amplitudes' real part."""
     constants, amplitudes, poles = fields
-    if model.phases and not model._is_complex:
+    if curve.model.phases and not curve.is_complex:
         turn: ComplexArray = np.exp(-1j * np.angle(constants))
         constants, amplitudes = abs(constants) + 0j, amplitudes * turn[:, None]
-    values = np.empty((len(constants), len(model._table)))
+    values = np.empty((len(constants), len(curve.table)))
     values[:, 0], values[:, 1], values[:, -1] = constants.real, constants.imag, background
-    model._of_bands(values, "amplitude")[:] = abs(amplitudes) if model.phases else amplitudes.real
-    model._of_bands(values, "center")[:] = poles.real
-    model._of_bands(values, "gamma")[:] = -poles.imag
-    if model.lineshape == "voigt":
-        model._of_bands(values, "gauss_fwhm")[:] = gauss
-    if model.phases:
-        model._of_bands(values, "phase")[:] = np.angle(amplitudes)
+    curve.of_bands(values, "amplitude")[:] = (
+        abs(amplitudes) if curve.model.phases else amplitudes.real
+    )
+    curve.of_bands(values, "center")[:] = poles.real
+    curve.of_bands(values, "gamma")[:] = -poles.imag
+    if curve.model.lineshape == "voigt":
+        curve.of_bands(values, "gauss_fwhm")[:] = gauss
+    if curve.model.phases:
+        curve.of_bands(values, "phase")[:] = np.angle(amplitudes)
     return values
 
 
 def starts_from(
-    model: SFGModel, fields: Fields, gauss: FloatArray | float, background: float = 0.0
+    curve: SFGCurve, fields: Fields, gauss: FloatArray | float, background: float = 0.0
 ) -> FloatArray:
     """Return starts from apparent fields of one intensity, the most promising first."""
-    if not (model.phases or model._is_complex):
+    if not (curve.model.phases or curve.is_complex):
         fields = most_nearly_real(fields, MOST_STARTS)
-    elif model.lineshape == "lorentz" and model.pulse != "coherent":
+    elif curve.model.lineshape == "lorentz" and curve.model.pulse != "coherent":
         fields = Fields(fields.constants[:1], fields.amplitudes[:1], fields.poles)  # all fit alike
     else:
         fields = Fields(
             fields.constants[:MOST_STARTS], fields.amplitudes[:MOST_STARTS], fields.poles
         )
-    return values_of(model, sharpened(model, fields, gauss), gauss, background)
+    return values_of(curve, sharpened(curve, fields, gauss), gauss, background)
 
 
-def reflected_starts(model: SFGModel, values: FloatArray) -> FloatArray:
+def reflected_starts(curve: SFGCurve, values: FloatArray) -> FloatArray:
     """Return starts near the other minima that the reflections of this fit's zeros leave."""
-    (constant,), (amplitudes,), poles = apparent(model, values)
+    (constant,), (amplitudes,), poles = apparent(curve, values)
     constant = constant or 1e-6 * abs(amplitudes / poles.imag).max()
     fields = reflections(constant, zeros_of(constant, amplitudes, poles), poles)
-    gauss = model._of_bands(values, "gauss_fwhm") if model.lineshape == "voigt" else 0.0
-    return starts_from(model, fields, gauss, values[-1])
+    gauss = curve.of_bands(values, "gauss_fwhm") if curve.model.lineshape == "voigt" else 0.0
+    return starts_from(curve, fields, gauss, values[-1])

@@ -1,23 +1,21 @@
 """Every set of complex amplitudes that gives one Lorentz intensity."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.typing import ComplexArray, FloatArray, PathLike
-from ..fitting._results.fit import FitResult
+from ..fitting._extend import FitResult
 from ._conversion import field_of, values_of
+from ._curve import SFGCurve, SFGDefinition
+from ._plot import plot_equivalent
 from ._rational import Fields, choices
 
-if TYPE_CHECKING:
-    from ._model import SFGModel
-
 MOST_BANDS = 16
+MOST_CURVES = 256
 
 
 class EquivalentSolutions(Sequence[dict[str, float]]):
@@ -34,7 +32,7 @@ class EquivalentSolutions(Sequence[dict[str, float]]):
         The fit's axis.
     """
 
-    def __init__(self, model: SFGModel, values: FloatArray, x: FloatArray) -> None:
+    def __init__(self, model: SFGDefinition, values: FloatArray, x: FloatArray) -> None:
         self.model, self._values, self.x = model, values, x
 
     def __len__(self) -> int:
@@ -58,9 +56,9 @@ class EquivalentSolutions(Sequence[dict[str, float]]):
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw the intensity and every Im χ, save to `path` if given, and return the figure."""
-        from ._plot import plot_equivalent
-
-        return plot_equivalent(self, path)
+        x = np.linspace(self.x.min(), self.x.max(), 800)
+        fields = EquivalentSolutions(self.model, self._values[:MOST_CURVES], x).fields()
+        return plot_equivalent(x, self.model.evaluate(x, self[0]), fields, len(self), path)
 
 
 def _zeros(constant: complex, amplitudes: ComplexArray, poles: ComplexArray) -> ComplexArray:
@@ -90,17 +88,16 @@ def _gaps(
     return gaps + np.where(abs(steps) < 1e-12 * abs(poles).max(), steps, 0)
 
 
-def equivalent_solutions(fit: FitResult) -> EquivalentSolutions:
-    model: Any = fit.model
-    if model.lineshape != "lorentz" or model.pulse == "coherent" or model._is_complex:
+def equivalent_solutions(curve: SFGCurve, fit: FitResult[Any]) -> EquivalentSolutions:
+    if curve.model.lineshape != "lorentz" or curve.model.pulse == "coherent" or curve.is_complex:
         raise ValueError(
             "equivalent solutions exist for the intensity of Lorentz bands under a narrow or "
             "incoherent pulse; an averaged or a measured field has no exact equivalents"
         )
-    if not 0 < model.bands <= MOST_BANDS or np.isnan(fit.chi2):
+    if not 0 < curve.model.bands <= MOST_BANDS or np.isnan(fit.chi2):
         raise ValueError(f"equivalent solutions need a fit with values for 1 to {MOST_BANDS} bands")
     values = fit._out.values[0]
-    (constant,), (amplitudes,), poles = field_of(model, values)
+    (constant,), (amplitudes,), poles = field_of(curve, values)
     centred = poles - poles.real.mean()
     zeros = _zeros(constant, amplitudes, centred) if amplitudes.any() else poles[:0]
     # Reflecting a zero multiplies the field, and so each residue, by (x − z̄)/(x − z).
@@ -108,8 +105,8 @@ def equivalent_solutions(fit: FitResult) -> EquivalentSolutions:
         ratios = 1 + 2j * zeros.imag / _gaps(constant, amplitudes, centred, zeros)
         changed = amplitudes * np.where(choices(zeros.size)[:, None], ratios, 1).prod(axis=2)
     changed = changed[np.isfinite(changed).all(axis=1)]
-    phased = replace(model, phases=True)
+    phased = curve.changed(phases=True)
     # As a field, so that the fit's own overall phase is kept.
-    as_field = replace(phased, output="field", pulse=None, ir_fwhm=None)
+    as_field = phased.changed(output="field", pulse=None, ir_fwhm=None)
     fields = Fields(np.full(len(changed), constant), changed, poles)
-    return EquivalentSolutions(phased, values_of(as_field, fields, 0.0, values[-1]), fit.x)
+    return EquivalentSolutions(phased.model, values_of(as_field, fields, 0.0, values[-1]), fit.x)

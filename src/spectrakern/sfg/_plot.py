@@ -2,27 +2,25 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._base.figure import finish, new_figure
-from .._base.typing import PathLike
-from . import EquivalentSolutions
+from .._base.typing import ComplexArray, FloatArray, PathLike
 
-MOST_CURVES = 256
+AXIS_LABELS = "IR wavenumber", "SFG signal"
 
 
-def plot_equivalent(solutions: EquivalentSolutions, path: PathLike | None) -> Any:
+def plot_equivalent(
+    x: FloatArray, intensity: FloatArray, fields: ComplexArray, count: int, path: PathLike | None
+) -> Any:
+    """Draw the intensity, and Im χ of `fields` (solutions, n), of which the fit's comes first."""
     figure = new_figure(path, (7.5, 6))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(1, 2))
-    x = np.linspace(solutions.x.min(), solutions.x.max(), 800)
-    shown = EquivalentSolutions(solutions.model, solutions._values[:MOST_CURVES], x)
-    fitted, *others = shown.fields().imag
-    top.plot(x, solutions.model.evaluate(x, solutions[0]), color="black")
-    top.set(ylabel="intensity", title=f"{len(solutions)} solutions with one intensity")
+    fitted, *others = fields.imag
+    top.plot(x, intensity, color="black")
+    top.set(ylabel="intensity", title=f"{count} solutions with one intensity")
     bottom.axhline(0, color="0.8", linewidth=0.8)
     for curve in others:
         bottom.plot(x, curve, linewidth=0.8, alpha=0.8)
     bottom.plot(x, fitted, color="black", linewidth=2, label="the fit")
-    bottom.set(xlabel=solutions.model._labels[0], ylabel="Im χ")
+    bottom.set(xlabel=AXIS_LABELS[0], ylabel="Im χ")
     bottom.legend(frameon=False)
     return finish(figure, path)

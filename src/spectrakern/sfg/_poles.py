@@ -13,49 +13,62 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
+from .._base.outcome import Outcome
 from .._base.typing import ComplexArray, FloatArray
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import sfg_poles as reference
-from .._reference.problem import Outcome
-from ..fitting._bands import BandModel
-from ..fitting._core.backend import ReferenceKernel
-from ..fitting._core.parameters import Parameter
-from ..fitting._core.problem import Request, pose
-from ..fitting._core.scan import Scan
-from ..fitting._search.bands import BandSearch
-from ..fitting._search.candidates import Grid, Pursuit, candidate_grid, spacing
+from ..fitting._extend import (
+    Curve,
+    Definition,
+    Grid,
+    Parameter,
+    Pursuit,
+    ReferenceKernel,
+    Scan,
+    StepwiseFits,
+    Task,
+    candidate_grid,
+    make_task,
+    spacing,
+)
 
 
 @dataclass(frozen=True, repr=False)
-class PoleModel(BandModel):
+class PoleModel(Definition):
     """A level and poles with complex residues: the real part, or with `field` the whole."""
 
     bands: int
     field: bool
 
-    def _parameters(self) -> Iterator[Parameter]:
+    @cached_property
+    def _curve(self) -> "PoleCurve":
+        return PoleCurve(self)
+
+
+class PoleCurve(Curve[PoleModel]):
+    def __init__(self, model: PoleModel) -> None:
+        super().__init__(model)
+        self.is_complex = model.field
+
+    def parameters(self) -> Iterator[Parameter]:
         yield Parameter("level_real")
-        yield Parameter("level_imag", held=None if self.field else 0.0)
-        for k in range(1, self.bands + 1):
-            yield from (Parameter(f"real_{k}"), Parameter(f"imag_{k}"))
-            yield from (Parameter(f"center_{k}", position=True), Parameter(f"gamma_{k}", lower=0.0))
+        yield Parameter("level_imag", held=None if self.model.field else 0.0)
+        for k in range(1, self.model.bands + 1):
+            yield from (Parameter("real", band=k), Parameter("imag", band=k))
+            yield from (
+                Parameter("center", band=k, position=True),
+                Parameter("gamma", band=k, lower=0.0),
+            )
 
     @cached_property
-    def _settings(self) -> FloatArray:
-        return np.array([self.bands, self.field], float)
+    def settings(self) -> FloatArray:
+        return np.array([self.model.bands, self.model.field], float)
 
-    def _kernel(self) -> Kernel:
-        return compiled_kernel(_kernels.sfg_poles.KERNEL, self._settings, len(self._table))
+    def kernel(self) -> Kernel:
+        return compiled_kernel(_kernels.sfg_poles.KERNEL, self.settings, len(self.table))
 
-    def _reference_kernel(self) -> ReferenceKernel:
-        return partial(reference.evaluate, self.field)
-
-    @property
-    def _is_complex(self) -> bool:
-        return self.field
-
-    def _search(self, request: Request, scan: Scan) -> BandSearch:
-        return PoleSearch(request, scan)
+    def reference(self) -> ReferenceKernel:
+        return partial(reference.evaluate, self.model.field)
 
 
 def unpack(values: FloatArray) -> tuple[complex, ComplexArray, ComplexArray]:
@@ -64,25 +77,25 @@ def unpack(values: FloatArray) -> tuple[complex, ComplexArray, ComplexArray]:
     return complex(values[0], values[1]), real + 1j * imag, centers - 1j * gammas
 
 
-def pole_search(request: Request, scan: Scan) -> "PoleSearch":
+def pole_search(task: Task, scan: Scan) -> "PoleSteps":
     """Return the search for the poles of `scan`, which keeps them resolved and near the data."""
-    model, x = request.problem.model, scan.x
+    curve, x = task.curve, scan.x
     span = x[-1] - x[0] or 1.0
     bounds = {
         "center_*": (x[0] - span / 4, x[-1] + span / 4),
         "gamma_*": (min(0.3 * spacing(x), span), span),
     }
-    poles = PoleModel(1, model._is_complex, backend=model.backend)
-    return PoleSearch(pose(poles, bounds=bounds, solver=request.problem.solver), scan)
+    poles = PoleModel(1, curve.is_complex, backend=curve.model.backend)._curve
+    return PoleSteps(make_task(poles, bounds=bounds, solver=task.problem.solver), scan)
 
 
-class PoleSearch(BandSearch):
+class PoleSteps(StepwiseFits[PoleCurve]):
     rivals = 2
 
     def _shapes(self, poles: ComplexArray) -> Any:
         """Return the curves that the two parts of each residue multiply, shape (poles, 2, n)."""
         r = 1 / (self.scan.x - poles[:, None])
-        return np.stack([r, 1j * r] if self.model.field else [r.real, -r.imag], axis=1)
+        return np.stack([r, 1j * r] if self.curve.is_complex else [r.real, -r.imag], axis=1)
 
     @cached_property
     def grid(self) -> Grid:
@@ -101,10 +114,10 @@ class PoleSearch(BandSearch):
     def at(self, poles: ComplexArray) -> FloatArray:
         """Return the best values with these poles, by linear least squares."""
         x, y, _ = self.scan
-        level = np.outer([1, 1j] if self.model.field else [1], np.ones(x.size))
+        level = np.outer([1, 1j] if self.curve.is_complex else [1], np.ones(x.size))
         rows = np.vstack([level, self._shapes(poles).reshape(-1, x.size)])
         table = np.nan_to_num(np.vstack([rows, y]) * self.scan.weights)
-        table = np.hstack([table.real, table.imag]) if self.model.field else table
+        table = np.hstack([table.real, table.imag]) if self.curve.is_complex else table
         sizes = abs(table).max(axis=1) + 1e-300
         table /= sizes[:, None]
         gram = table[:-1] @ table.T

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..._base.checks import number
+from ..._base.outcome import Variables
 from ..._base.typing import FloatArray
 from ..._kernels.driver import Plan
-from ..._reference.problem import Variables
 from .parameters import ParameterTable
 
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]]
@@ -30,23 +30,19 @@ class Constraints:
         self,
         table: ParameterTable,
         fixed: Iterable[int] = (),
-        free: Iterable[str] | None = None,
-        bounds: Bounds | None = None,
-        tie: Ties | None = None,
+        freed: Iterable[int] = (),
+        bounds: Mapping[int, tuple[float, float]] | None = None,
+        ties: Mapping[int, Tie] | None = None,
     ) -> None:
-        self.table, self.fixed, self.freed = table, set(fixed), set(table.match("free", free))
-        self.given_ties = _read_ties(table, tie)
-        self.given_bounds = {
-            i: _read_bounds(table.names[i], pair)
-            for i, pair in table.by_index("bounds", bounds).items()
-        }
+        self.table, self.fixed, self.freed = table, set(fixed), set(freed)
+        self.given_bounds, self.given_ties = dict(bounds or {}), dict(ties or {})
         self._refuse_overlap()
         untouched = set(range(len(table))) - self.fixed - self.freed - set(self.given_ties)
         defaults = {i: table.parameters[i] for i in untouched}
-        ties = {i: Tie(table.index[p.follows]) for i, p in defaults.items() if p.follows}
-        self.ties = _resolve(table, ties | self.given_ties)
+        usual = {i: Tie(table.index[p.follows]) for i, p in defaults.items() if p.follows}
+        self.ties = _resolve(table, usual | self.given_ties)
         self.defaults = {
-            i: p.held for i, p in defaults.items() if p.held is not None and i not in ties
+            i: p.held for i, p in defaults.items() if p.held is not None and i not in usual
         }
         self.held = self.fixed | set(self.defaults)
         self.lower, self.upper = self._limits()
@@ -54,7 +50,7 @@ class Constraints:
         self.searches = any(table.parameters[i].position for i in self.variables.leader)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Constraints, (self.table, self.fixed, *self.keywords().values())
+        return Constraints, (self.table, self.fixed, self.freed, self.given_bounds, self.given_ties)
 
     def keywords(self) -> dict[str, Any]:
         """Return `free`, `bounds` and `tie` by exact names, in forms that JSON can hold."""
@@ -73,19 +69,27 @@ class Constraints:
 
     def holding(self, more: Iterable[int]) -> "Constraints":
         """Return the same constraints with these free parameters fixed as well."""
-        fixed, keywords = self.fixed.union(more), self.keywords()
-        keywords["free"] = [self.table.names[i] for i in self.freed - fixed]
-        return Constraints(self.table, fixed, **keywords)
+        fixed = self.fixed.union(more)
+        return Constraints(
+            self.table, fixed, self.freed - fixed, self.given_bounds, self.given_ties
+        )
 
     def narrowed(self, limits: Mapping[int, tuple[float, float]]) -> "Constraints":
         """Return the same constraints with these bounds on the sides that have none given."""
-        keywords = self.keywords()
+        bounds = dict(self.given_bounds)
         for i, limit in limits.items():
             given = self.given_bounds.get(i, (-math.inf, math.inf))
             low, high = (g if math.isfinite(g) else s for g, s in zip(given, limit, strict=True))
             if max(low, self.lower[i]) < min(high, self.upper[i]):
-                keywords["bounds"][self.table.names[i]] = low, high
-        return Constraints(self.table, self.fixed, **keywords)
+                bounds[i] = float(low), float(high)
+        return Constraints(self.table, self.fixed, self.freed, bounds, self.given_ties)
+
+    def restricted(self, table: ParameterTable) -> "Constraints":
+        """Return what these constraints say of the first parameters, which `table` lists."""
+        own = set(range(len(table)))
+        bounds = {i: pair for i, pair in self.given_bounds.items() if i in own}
+        ties = {i: tie for i, tie in self.given_ties.items() if {i, tie.source} <= own}
+        return Constraints(table, self.fixed & own, self.freed & own, bounds, ties)
 
     @cached_property
     def plan(self) -> Plan:
@@ -164,6 +168,21 @@ class Constraints:
         for i, (source, factor, offset) in self.ties.items():
             allowed &= abs(new[:, i] - factor * new[:, source] - offset) <= 1e-12 * abs(new[:, i])
         return allowed
+
+
+def read_constraints(
+    table: ParameterTable,
+    fixed: Iterable[int] = (),
+    free: Iterable[str] | None = None,
+    bounds: Bounds | None = None,
+    tie: Ties | None = None,
+) -> Constraints:
+    """Check the keywords of a fit, which name parameters by patterns."""
+    freed, ties = table.match("free", free), _read_ties(table, tie)
+    pairs = table.by_index("bounds", bounds)
+    return Constraints(
+        table, fixed, freed, {i: _read_bounds(table.names[i], p) for i, p in pairs.items()}, ties
+    )
 
 
 def _read_bounds(name: str, pair: Any) -> tuple[float, float]:

@@ -2,11 +2,12 @@
 
 import fnmatch
 import math
-import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.checks import real_array, suggestion
 from ..._base.typing import FloatArray
@@ -15,9 +16,9 @@ NUMBERS = {float, int, np.float64}
 
 
 class Parameter(NamedTuple):
-    """One parameter of a model. That of band k is named ``<kind>_<k>``."""
+    """One parameter of a model."""
 
-    name: str
+    kind: str
     lower: float = -math.inf
     upper: float = math.inf
     held: float | None = None  # the value at which it is held unless the user frees it
@@ -25,6 +26,11 @@ class Parameter(NamedTuple):
     squared: bool = False  # the kernel takes its square; needs lower ≥ 0
     y_power: float = 0.0  # multiplying y by s multiplies it by s ** y_power
     position: bool = False  # it places a band, so freeing it lets the fit search for one
+    band: int = 0  # the band that it belongs to, counted from 1, or 0 for none
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}_{self.band}" if self.band else self.kind
 
 
 class ParameterTable:
@@ -33,12 +39,24 @@ class ParameterTable:
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self.parameters = tuple(parameters)
         self.names = tuple(p.name for p in self.parameters)
-        self.kinds = tuple(re.sub(r"_\d+$", "", name) for name in self.names)
+        self.kinds = tuple(p.kind for p in self.parameters)
         self.index = {name: i for i, name in enumerate(self.names)}
         self.lower = np.array([p.lower for p in self.parameters], float)
         self.upper = np.array([p.upper for p in self.parameters], float)
         self.squared = np.array([p.squared for p in self.parameters], bool)
         self.y_power = np.array([p.y_power for p in self.parameters], float)
+        self.band = np.array([p.band for p in self.parameters], np.intp)
+        self.bands = int(self.band.max(initial=0))
+        self.positions = np.flatnonzero([p.position for p in self.parameters])
+
+    def of_kind(self, kind: str) -> list[int]:
+        """Return the indices of one kind of parameter, such as "gamma", band by band."""
+        return [i for i, own in enumerate(self.kinds) if own == kind]
+
+    @cached_property
+    def by_band(self) -> NDArray[np.intp]:
+        """The indices of each band's parameters, shape (bands, kinds), if all bands are alike."""
+        return np.flatnonzero(self.band).reshape(self.bands, -1 if self.bands else 0)
 
     def __len__(self) -> int:
         return len(self.names)

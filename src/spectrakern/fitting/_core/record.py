@@ -1,18 +1,30 @@
-"""A problem in forms that JSON can hold, for saved results and checkpoints."""
+"""A problem in forms that JSON can hold, for saved results, pickles and checkpoints."""
 
 from dataclasses import asdict
 from typing import Any
 
-from .backend import Problem
+from .constraints import read_constraints
+from .curve import Curve
+from .problem import Problem
+from .solvers import GaussNewton, LevenbergMarquardt
+
+SOLVERS = {solver.__name__: solver for solver in (LevenbergMarquardt, GaussNewton)}
 
 
 def describe(problem: Problem) -> dict[str, Any]:
     """Return the model, the constraints and the solver. Held values travel with the start."""
-    model, constraints, solver = problem
+    names, constraints, solver = problem.curve.table.names, problem.constraints, problem.solver
     return {
-        "model": model._saved(),
-        "parameters": list(model.parameter_names),
-        "fixed": [model.parameter_names[i] for i in sorted(constraints.fixed)],
+        "model": problem.curve.saved(),
+        "parameters": list(names),
+        "fixed": [names[i] for i in sorted(constraints.fixed)],
         "constraints": constraints.keywords(),
         "solver": {"class": type(solver).__name__, "arguments": asdict(solver)},
     }
+
+
+def problem_from(record: dict[str, Any], curve: Curve[Any]) -> Problem:
+    """Undo `describe`, given the curve of the model."""
+    fixed = curve.table.match("fixed", record["fixed"])
+    solver = SOLVERS[record["solver"]["class"]](**record["solver"]["arguments"])
+    return Problem(curve, read_constraints(curve.table, fixed, **record["constraints"]), solver)

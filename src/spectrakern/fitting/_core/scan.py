@@ -1,4 +1,4 @@
-"""The checked data of one scan."""
+"""The checked data of one scan, and of a few."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 from ..._base.checks import finite_array, real_array
 from ..._base.typing import FloatArray
 
-# x, y and sigma of several scans. What they share has one row.
-Rows = tuple[FloatArray, NDArray[Any], FloatArray | None]
-
 
 class Scan(NamedTuple):
     """Contiguous x, y and sigma of one length. NaN in y is a missing point."""
@@ -21,8 +18,8 @@ class Scan(NamedTuple):
     sigma: FloatArray | None
 
     @property
-    def rows(self) -> Rows:
-        return self.x[None], self.y[None], None if self.sigma is None else self.sigma[None]
+    def rows(self) -> "Chunk":
+        return Chunk(self.x[None], self.y[None], None if self.sigma is None else self.sigma[None])
 
     @property
     def weights(self) -> FloatArray:
@@ -56,6 +53,19 @@ class Scan(NamedTuple):
         weights = self.weights
         mean = np.average(self.y, weights=(weights / weights.max()) ** 2)
         return float((abs((self.y - mean) * weights) ** 2).sum())
+
+
+class Chunk(NamedTuple):
+    """Contiguous x, y and sigma of several scans, one a row. What they share has one row."""
+
+    x: FloatArray
+    y: NDArray[Any]
+    sigma: FloatArray | None
+
+    def scan(self, index: int) -> Scan:
+        x, y, sigma = self
+        own_sigma = None if sigma is None else sigma[index % len(sigma)]
+        return Scan(x[index % len(x)], y[index], own_sigma)
 
 
 def is_complex(y: Any) -> bool:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..._base.checks import check_backend, integer, number, positive
+from ..._base.outcome import Options
 from ..._base.typing import Backend
-from ..._reference.problem import Options
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,28 +1,19 @@
 """A user's own model."""
 
-import copy
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
-
-from ..._base.typing import Backend, FloatArray
-from ..._kernels.custom import Callback, Guard
-from ..._kernels.driver import Kernel
-from ..._reference import custom as reference
-from ..._reference.problem import Variables
-from .._core.backend import ReferenceKernel
-from .._core.parameters import Parameter
-from .._model import Model
-from .function import CompiledFunction, PythonFunction, as_compiled
+from ..._base.typing import Backend
+from .._model import Model, Roles
+from .curve import CustomCurve, CustomDefinition
+from .function import as_compiled
 from .record import Record
 
 
 @dataclass(frozen=True, repr=False, init=False)
-class CustomModel(Model):
+class CustomModel(Model, CustomDefinition):
     """Your own function, with the constraints, batches, global fits and errors of every model.
 
     A fit needs a `start` for each free parameter. An exception in the function ends the fit and
@@ -50,10 +41,7 @@ class CustomModel(Model):
     0.693147
     """
 
-    # The arguments have other names here, since theirs belong to a property and a method.
-    function: Any
-    _names: tuple[str, ...]
-    _jacobian: Any
+    _roles = Roles(CustomCurve)
 
     def __init__(
         self,
@@ -68,12 +56,12 @@ class CustomModel(Model):
         super().__post_init__()
         if not (jacobian is None or jacobian is True or callable(jacobian)):
             raise TypeError(f"jacobian must be a function of (x, p), True or None: {jacobian!r}")
-        if callable(jacobian) and (not self._holds_gil or as_compiled(jacobian)):
+        if callable(jacobian) and (not self._curve.holds_gil or as_compiled(jacobian)):
             raise TypeError(
                 "jacobian and function must both be Python functions: a compiled kernel fills its "
                 "own Jacobian, which jacobian=True declares"
             )
-        if self._holds_gil and not callable(function):
+        if self._curve.holds_gil and not callable(function):
             raise TypeError(
                 f"function must be a function of (x, p) or a compiled kernel, not {function!r}"
             )
@@ -82,62 +70,7 @@ class CustomModel(Model):
         return hash((self._names, self.backend))  # not every callable has a hash
 
     def __repr__(self) -> str:
-        return f"CustomModel({self._function_name}, {list(self._names)})"
-
-    @property
-    def _function_name(self) -> str:
-        return str(getattr(self.function, "__name__", type(self.function).__name__))
-
-    @cached_property
-    def _callable(self) -> CompiledFunction | PythonFunction:
-        return as_compiled(self.function) or PythonFunction(self.function, self._jacobian)
-
-    @cached_property
-    def _limits(self) -> tuple[FloatArray, FloatArray]:
-        """Where finite differences may step."""
-        return self._table.lower, self._table.upper
-
-    @property
-    def _holds_gil(self) -> bool:
-        return isinstance(self._callable, PythonFunction)
-
-    @property
-    def _suits_any_axis(self) -> bool:
-        return False
-
-    def _parameters(self) -> Iterable[Parameter]:
-        return map(Parameter, self._names)
-
-    def _within(self, variables: Variables) -> Self:
-        if self._jacobian is not None:
-            return self
-        p = len(self._names)
-        follows, factor, offset = variables.follows[:p], variables.factor[:p], variables.offset[:p]
-        # A held parameter follows −1, and so gets the appended pair, which leaves it no room.
-        ends = [np.append(end, 0.0)[follows] for end in (variables.lower, variables.upper)]
-        limited = copy.copy(self)
-        limited._set(
-            _limits=tuple(np.sort(factor * ends + offset, axis=0)),
-            _table=self._table,
-            _callable=self._callable,
-        )
-        return limited
-
-    def _kernel(self) -> Kernel:
-        p, inner, raised = len(self._names), self._callable, []
-        if isinstance(inner, PythonFunction):
-            callback = Callback(inner, p)
-            inner, raised = CompiledFunction(*callback.addresses(), callback), callback.raised
-        guard = Guard(inner.address, inner.data, inner, self._jacobian is not None, *self._limits)
-        return Kernel(*guard.addresses(), p, guard, raised)
-
-    def _reference_kernel(self) -> ReferenceKernel:
-        has_jacobian = self._jacobian is not None
-        return partial(reference.evaluate, self._callable, has_jacobian, *self._limits)
-
-    def _saved(self) -> dict[str, Any]:
-        arguments = {"function": self._function_name, "names": self._names, "backend": self.backend}
-        return {"class": CustomModel.__name__, "arguments": arguments}
+        return f"CustomModel({self._curve.saved()['arguments']['function']}, {list(self._names)})"
 
     @classmethod
     def _restored(cls, arguments: dict[str, Any]) -> Model:

@@ -1,39 +1,17 @@
-"""Save the curves of a `CustomModel` in place of its code, and take the code back on loading."""
+"""Give a loaded `CustomModel` its saved curves, or the user's function in their place."""
 
 from typing import Any
 
 import numpy as np
 
 from ..._base.typing import FloatArray
-from .._compose import ScaledModel
 from .._core.backend import evaluate
-from .._model import Model
-from .._results.fit import FitResult
+from .._model import Model, ScaledModel
 from .model import CustomModel
 
 
-def _unscaled(model: Any) -> Any:
+def _unscaled(model: Model) -> Model:
     return model.model if isinstance(model, ScaledModel) else model
-
-
-def _places(model: Model, x: Any, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the rows of x, and of the values without a scale."""
-    x = np.asarray(x, float)
-    return x.reshape(-1, x.shape[-1]), values[:, : len(model.parameter_names)]
-
-
-def custom_arrays(result: Any) -> dict[str, FloatArray]:
-    """Return what to store beside one fit or batch: nothing, for a built-in model."""
-    model = _unscaled(result.model)
-    if not isinstance(model, CustomModel):
-        return {}
-    model = model._within(result._problem.constraints.variables)
-    places = _places(model, result.x, result._out.values)
-    arrays = {"curves": evaluate(model, *places)}
-    known = getattr(model.function, "slopes", True) is not None
-    if isinstance(result, FitResult) and known:
-        arrays["slopes"] = evaluate(model, *places, derivatives=True)
-    return arrays
 
 
 def with_function(restored: Model, arrays: dict[str, Any], given: Any) -> Model:
@@ -43,7 +21,8 @@ def with_function(restored: Model, arrays: dict[str, Any], given: Any) -> Model:
         if given is not None and given != model:
             raise ValueError(f"model is {given!r}, but the file holds {model!r}: leave it out")
         return restored
-    x, values = _places(model, arrays["x"], arrays["values"])
+    x = np.asarray(arrays["x"], float).reshape(-1, arrays["x"].shape[-1])
+    values = arrays["values"][:, : len(model.parameter_names)]
     if given is None:
         record = model.function
         record.x, record.values = x, values
@@ -59,7 +38,7 @@ def with_function(restored: Model, arrays: dict[str, Any], given: Any) -> Model:
 
 def _check_curves(given: Model, x: FloatArray, values: FloatArray, saved: FloatArray) -> None:
     try:
-        found = evaluate(given, x, values)
+        found = evaluate(given._curve, x, values)
     except Exception as error:  # or the loader would blame the file
         raise ValueError(f"model fails at the saved values: {error!r}") from error
     size = abs(saved[np.isfinite(saved)]).max(initial=0.0)

@@ -1,30 +1,31 @@
 """The results of a batch."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.typing import FloatArray
-from ..._reference.problem import CONVERGED, Outcome
-from .._core.backend import Problem, evaluate
+from ..._base.outcome import CONVERGED, Outcome
+from ..._base.typing import FloatArray, PathLike
+from .._core.backend import evaluate
+from .._core.curve import M
+from .._core.problem import Problem
 from .._core.scan import as_signal
-from .._core.stack import Stack
-from . import summary as _summary
+from .._core.scan_array import ScanArray
+from .base import Fits
+from .batch_figure import plot_batch
+from .batch_summary import batch_summary
 from .diagnosis import STATUS_NAMES
-from .fit import Exportable, FitResult, repeatable_settings
+from .fit import FitResult
 from .propagation import Estimate, derived
+from .report import report_of
+from .table import Columns, columns_of
 
-if TYPE_CHECKING:
-    from .._model import Model
 
-
-class BatchResult(Exportable):
+class BatchResult(Fits[M]):
     """The fits of many scans: the names of `FitResult`, holding arrays of the batch's shape.
 
     ``fits[i]``, or ``fits[i, j]`` for an image, is the `FitResult` of one scan. The data is not
@@ -39,22 +40,31 @@ class BatchResult(Exportable):
     """
 
     def __init__(
-        self, problem: Problem, stack: Stack, start: FloatArray, out: Outcome, notes: Iterable[str]
+        self,
+        problem: Problem,
+        stack: ScanArray,
+        start: FloatArray,
+        out: Outcome,
+        notes: Iterable[str],
     ) -> None:
-        self._problem, self._stack, self._start, self._out = problem, stack, start, out
-        self._notes = tuple(notes)
-        self.shape, self.x, self.y, self.sigma = stack.shape, stack.x, stack.y, stack.sigma
+        super().__init__(problem, start, out, notes)
+        self._take_scans(stack)
+
+    def _take_scans(self, stack: ScanArray) -> None:
+        self._stack, self.shape = stack, stack.shape
+        self.x, self.y, self.sigma = stack.x, stack.y, stack.sigma
+
+    def _take_data(self, x: Any, y: Any, sigma: Any) -> None:
+        self._take_scans(ScanArray(x, y, sigma, self._curve.is_complex))
+
+    def _columns(self) -> Columns:
+        return columns_of(self)
 
     def _shaped(self, array: NDArray[Any]) -> NDArray[Any]:
         return array.reshape(self.shape + array.shape[1:])
 
     def _by_name(self, table: FloatArray) -> dict[str, FloatArray]:
         return {name: self._shaped(table[:, i]) for name, i in self.model._table.index.items()}
-
-    @property
-    def model(self) -> Model:
-        """The model that was fitted."""
-        return self._problem.model
 
     @cached_property
     def values(self) -> dict[str, FloatArray]:
@@ -75,10 +85,8 @@ class BatchResult(Exportable):
     @cached_property
     def derived(self) -> dict[str, Estimate]:
         """Physical quantities by name, each a pair of arrays ``(value, error)``."""
-        return {
-            name: Estimate(*map(self._shaped, estimate))
-            for name, estimate in derived(self._problem, self._out).items()
-        }
+        found = derived(report_of(self._curve).derived, self._problem, self._out)
+        return {name: Estimate(*map(self._shaped, estimate)) for name, estimate in found.items()}
 
     @property
     def chi2(self) -> FloatArray:
@@ -120,7 +128,7 @@ class BatchResult(Exportable):
     def best_fit(self) -> NDArray[Any]:
         """The fitted curves, shape (..., n)."""
         x = np.asarray(self.x[...], float).reshape(-1, self._stack.n)
-        return self._shaped(evaluate(self.model, x, self._out.values))
+        return self._shaped(evaluate(self._curve, x, self._out.values))
 
     @property
     def residuals(self) -> NDArray[Any]:
@@ -131,20 +139,24 @@ class BatchResult(Exportable):
     def settings(self) -> dict[str, Any]:
         """Keywords that repeat the fits: ``model.fit_batch(x, y, sigma=sigma, **settings)``."""
         start = self._start[0] if len(self._start) == 1 else self._shaped(self._start)
-        return repeatable_settings(self._problem, start)
+        return self._settings(start)
 
     def summary(self) -> str:
         """Return the count of each status and the spread of each parameter as text."""
-        return _summary.of_batch(self)
+        return batch_summary(self)
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw the result, save the picture to any `path`, and return the Matplotlib figure."""
+        return plot_batch(self, path)
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __iter__(self) -> Iterator[FitResult]:
+    def __iter__(self) -> Iterator[FitResult[M]]:
         """Go through all scans, in C order."""
         return map(self._fit, range(self._stack.count))
 
-    def __getitem__(self, index: int | tuple[int, ...]) -> FitResult:
+    def __getitem__(self, index: int | tuple[int, ...]) -> FitResult[M]:
         indices = index if isinstance(index, tuple) else (index,)
         if len(indices) != len(self.shape) or not all(hasattr(i, "__index__") for i in indices):
             raise TypeError(
@@ -158,7 +170,7 @@ class BatchResult(Exportable):
             flat = flat * size + i % size
         return self._fit(flat)
 
-    def _fit(self, flat: int) -> FitResult:
+    def _fit(self, flat: int) -> FitResult[M]:
         out, start = self._out.take([flat]), self._start[flat % len(self._start)]
         return FitResult(self._problem, self._stack.scan(flat), start, out, self._notes)
 

@@ -1,13 +1,19 @@
 """Many scans: each parameter against the scan's number, or as a map."""
 
-import re
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.figure import plain
+from ..._base.figure import finish, new_figure, plain
+from ..._base.typing import PathLike
+from .._core.parameters import Parameter
+
+if TYPE_CHECKING:
+    from .batch import BatchResult
 
 Table = Mapping[str, NDArray[Any]]
 MOST_ERROR_BARS = 300
@@ -15,13 +21,21 @@ MOST_PANELS = 60
 MOST_DOTS, GROUPS = 20_000, 400
 
 
-def arrange(names: Sequence[str]) -> list[list[str]]:
+def plot_batch(fits: BatchResult[Any], path: PathLike | None) -> Any:
+    parameters = fits._curve.table.parameters
+    rows = arrange([parameters[i] for i in fits._problem.constraints.variables.leader])
+    table = {name: column.reshape(fits.shape) for name, column in fits._columns().items()}
+    figure = new_figure(path, (3.5 * max(map(len, rows)), 0.8 + 1.9 * len(rows)))
+    draw_parameters(figure, rows, table)
+    return finish(figure, path)
+
+
+def arrange(parameters: Sequence[Parameter]) -> list[list[str]]:
     """Return rows of panels: one for each band, after those of everything else."""
-    rows: dict[str, list[str]] = {"": []}
-    for name in names[:MOST_PANELS]:
-        band = re.search(r"_(\d+)$", name)
-        rows.setdefault(band.group(1) if band else "", []).append(name)
-    others = ["reduced_chi2", *rows.pop("")]
+    rows: dict[int, list[str]] = {0: []}
+    for parameter in parameters[:MOST_PANELS]:
+        rows.setdefault(parameter.band, []).append(parameter.name)
+    others = ["reduced_chi2", *rows.pop(0)]
     width = max([3, *map(len, rows.values())])
     return [others[k : k + width] for k in range(0, len(others), width)] + list(rows.values())
 

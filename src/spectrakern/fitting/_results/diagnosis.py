@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._reference.problem import AT_LOWER_BOUND, AT_UPPER_BOUND, UNDETERMINED, Outcome
-from .._core.backend import Problem
+from ..._base.outcome import AT_LOWER_BOUND, AT_UPPER_BOUND, UNDETERMINED, Outcome
+from .._core.problem import Problem
 from .._core.scan import Scan
 
 # In the order of the solver's codes.
@@ -25,7 +25,7 @@ STATUS_NAMES = tuple(STATUS)
 def refusal(problem: Problem, scan: Scan) -> str:
     """Return why the model would refuse this scan on its own, or nothing."""
     try:
-        problem.model._check_data(scan.x, scan.y)
+        problem.curve.check_data(scan.x, scan.y)
     except ValueError as error:
         return str(error)
     return ""
@@ -33,7 +33,7 @@ def refusal(problem: Problem, scan: Scan) -> str:
 
 def diagnose(problem: Problem, out: Outcome, absolute: bool) -> Iterator[str]:
     """Yield the warnings that hold for any model, about the one scan of `out`."""
-    status, dof, names = STATUS_NAMES[out.status[0]], int(out.dof[0]), problem.model.parameter_names
+    status, dof, names = STATUS_NAMES[out.status[0]], int(out.dof[0]), problem.curve.table.names
     if STATUS[status]:
         yield f"{status}: {STATUS[status]}"
     if np.isnan(out.chi2[0]):

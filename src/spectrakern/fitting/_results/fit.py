@@ -1,75 +1,26 @@
 """The result of one fit."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._base.typing import FloatArray, PathLike
-from ..._reference.problem import CONVERGED, Outcome
-from .._core.backend import Problem, evaluate
-from .._core.scan import Scan
+from ..._base.typing import PathLike
+from .._core.curve import Curve, M
+from .._core.steps import SearchStep
 from . import intervals as _intervals
-from . import summary as _summary
-from .diagnosis import STATUS_NAMES, diagnose, refusal
+from .diagnosis import diagnose, refusal
 from .propagation import Estimate, derived
-
-if TYPE_CHECKING:
-    from .._model import Model
-
-
-class SearchStep(NamedTuple):
-    """The best fit with one number of bands, as `fit_auto` saw it."""
-
-    bands: int
-    chi2: float
-    criterion: float
-    misfit: float
+from .report import Report, report_of
+from .saving import Part
+from .solution import Solution
+from .summary import fit_summary
+from .table import Columns, columns_of
 
 
-class Exportable:
-    """The ways to keep a result. They import the layers above only on use."""
-
-    def save(self, path: PathLike) -> None:
-        """Write the result, with its data and settings, to a file that `spectrakern.load` reads."""
-        from .saving import save
-
-        save(self, path)
-
-    def to_csv(self, path: PathLike) -> None:
-        """Write one row a scan: status, χ², and each value and derived quantity with its error."""
-        from .table import write_results
-
-        write_results(self, path)
-
-    def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the result, save the picture to any `path`, and return the Matplotlib figure."""
-        from .figures import plot
-
-        return plot(self, path)
-
-
-def repeatable_settings(problem: Problem, start: FloatArray) -> dict[str, Any]:
-    """Return the keywords that pose `problem` again from `start` (..., p)."""
-    constraints, names = problem.constraints, problem.model.parameter_names
-    columns = start.tolist() if start.ndim == 1 else np.moveaxis(start, -1, 0)
-    return {
-        "start": {
-            names[i]: columns[i]
-            for i in constraints.variables.leader
-            if np.isfinite(columns[i]).any()
-        },
-        "fixed": {names[i]: columns[i] for i in sorted(constraints.fixed)},
-        **constraints.keywords(),
-        "solver": problem.solver,
-    }
-
-
-class FitResult(Exportable):
+class FitResult(Solution[M]):
     """The fit of one scan.
 
     Attributes
@@ -84,77 +35,25 @@ class FitResult(Exportable):
 
     steps: tuple[SearchStep, ...] = ()
     stop_reason: str = ""
-    _joint = False  # whether it is a part of a global fit
-
-    def __init__(
-        self, problem: Problem, scan: Scan, start: FloatArray, out: Outcome, notes: Iterable[str]
-    ) -> None:
-        self._problem, self._scan, self._start, self._out = problem, scan, start, out
-        self._notes = tuple(notes)
-        self.x, self.y, self.sigma = scan
 
     @property
-    def model(self) -> Model:
-        """The model that was fitted."""
-        return self._problem.model
+    def _report(self) -> Report[Any]:
+        return report_of(self._curve)
 
     @cached_property
-    def values(self) -> dict[str, float]:
-        """Every parameter's value, by name."""
-        return dict(zip(self.model.parameter_names, self._out.values[0].tolist(), strict=True))
-
-    @cached_property
-    def errors(self) -> dict[str, float]:
-        """Standard errors by name: 0 if held, NaN on a bound, infinite if undetermined."""
-        errors = np.sqrt(abs(self.covariance.diagonal()))
-        return dict(zip(self.model.parameter_names, errors.tolist(), strict=True))
-
-    @property
-    def covariance(self) -> FloatArray:
-        """The covariance, shape (p, p), in the order of ``model.parameter_names``."""
-        return self._out.covariance[0]
+    def _bare(self) -> "FitResult[Any]":
+        """This fit as its technique sees it: with any scale or baseline taken out of the data."""
+        return self._report.bare(self)
 
     @cached_property
     def derived(self) -> dict[str, Estimate]:
         """Physical quantities by name, each a pair ``(value, error)`` with those attributes."""
         return {
             name: Estimate(float(value[0]), float(error[0]))
-            for name, (value, error) in derived(self._problem, self._out).items()
+            for name, (value, error) in derived(
+                self._report.derived, self._problem, self._out
+            ).items()
         }
-
-    @property
-    def chi2(self) -> float:
-        """The weighted sum of squared residuals."""
-        return float(self._out.chi2[0])
-
-    @property
-    def dof(self) -> int:
-        """The degrees of freedom: points less the parameters that the data determined."""
-        return int(self._out.dof[0])
-
-    @property
-    def reduced_chi2(self) -> float:
-        """χ² per degree of freedom."""
-        return self.chi2 / self.dof if self.dof > 0 else float("nan")
-
-    @property
-    def iterations(self) -> int:
-        """The number of steps that the solver took."""
-        return int(self._out.iterations[0])
-
-    @property
-    def success(self) -> bool:
-        """Whether the status is ``"converged"``."""
-        return bool(self._out.status[0] == CONVERGED)
-
-    @property
-    def status(self) -> str:
-        """How the fit ended.
-
-        One of "converged", "iteration limit", "stalled", "too few points", "not finite",
-        "no band found" and "needs a start".
-        """
-        return STATUS_NAMES[self._out.status[0]]
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -163,27 +62,16 @@ class FitResult(Exportable):
         if not np.isnan(self.chi2):
             with np.errstate(all="ignore"):
                 found += filter(None, [refusal(self._problem, self._scan)])
-                found += self.model._warnings(self)
+                found += self._report.warnings(self)
         return tuple(found)
-
-    @cached_property
-    def best_fit(self) -> NDArray[Any]:
-        """The fitted curve at `x`, shape (n,)."""
-        return evaluate(self.model, self.x[None], self._out.values)[0]
-
-    @property
-    def residuals(self) -> NDArray[Any]:
-        """``y - best_fit``, not weighted, and NaN at missing points."""
-        return self.y - self.best_fit
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """Keywords that repeat the fit: ``model.fit(x, y, sigma=sigma, **settings)``."""
-        return repeatable_settings(self._problem, self._start)
 
     def summary(self) -> str:
         """Return the status, values, errors and warnings as text."""
-        return _summary.of_fit(self)
+        return fit_summary(self)
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw the result, save the picture to any `path`, and return the Matplotlib figure."""
+        return self._report.plot(self, path)
 
     def confidence_band(
         self, x: ArrayLike | None = None, level: float = 0.95
@@ -218,7 +106,7 @@ class FitResult(Exportable):
         dict
             ``(lower, upper)`` for each parameter that is not held and each derived quantity.
         """
-        return _intervals.bootstrap(self, samples, level, seed)
+        return _intervals.bootstrap(self, self._report.derived, samples, level, seed)
 
     def profile(
         self, names: str | Iterable[str] | None = None, level: float = 0.6827
@@ -247,7 +135,19 @@ class FitResult(Exportable):
         -------
         spectrakern.sfg.EquivalentSolutions
         """
-        return self.model._equivalent_solutions(self)
+        return self._report.equivalent_solutions(self)
+
+    def _columns(self) -> Columns:
+        return columns_of(self)
+
+    def _header(self) -> dict[str, Any]:
+        steps = [tuple(step) for step in self.steps]
+        return {"steps": steps, "stop_reason": self.stop_reason, "joint": self._joint}
+
+    def _restore(self, header: dict[str, Any], parts: Sequence[tuple[Curve[Any], Part]]) -> None:
+        super()._restore(header, parts)
+        self.steps = tuple(SearchStep(*step) for step in header.get("steps", ()))
+        self.stop_reason, self._joint = header.get("stop_reason", ""), header.get("joint", False)
 
     def __repr__(self) -> str:
         return f"<FitResult of {type(self.model).__name__}: {self.status}, chi2 {self.chi2:.6g}>"

@@ -1,21 +1,23 @@
 """One scan: data, fit, bands and residuals."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._base.figure import plain
 from ..._base.typing import FloatArray
-from .. import FitResult, GlobalResult
-from .._core.stack import evenly_spaced
 
-MOST_PANELS = 12
+if TYPE_CHECKING:
+    from .fit import FitResult
+
 MOST_LABELLED_BANDS = 8
 
 
-def smooth_axis(fit: FitResult) -> FloatArray:
+def smooth_axis(fit: FitResult[Any]) -> FloatArray:
     """Return points close enough for a smooth curve across the data."""
-    if not fit.model._suits_any_axis:
+    if not fit._curve.suits_any_axis:
         return fit.x
     return np.linspace(fit.x.min(), fit.x.max(), min(max(4 * fit.x.size, 600), 6000))
 
@@ -25,7 +27,7 @@ def component_color(k: int) -> str:
     return f"C{[0, 1, 2, 4, 5, 6, 8, 9][k % 8]}"
 
 
-def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
+def draw_curve(axes: Any, fit: FitResult[Any], legend: bool = True) -> None:
     """Draw the data, the fit with its 95% band, and the model's components."""
     parts = {"": np.real} if fit.y.dtype.kind != "c" else {"Re ": np.real, "Im ": np.imag}
     for (prefix, part), shade in zip(parts.items(), ("0.45", "0.7"), strict=False):
@@ -41,19 +43,19 @@ def draw_curve(axes: Any, fit: FitResult, legend: bool = True) -> None:
             axes.plot(x, part(curve), color=color, linewidth=1.4, label=f"{prefix}fit", zorder=3)
             label = None if prefix == "Im " else "95% confidence"
             axes.fill_between(x, *map(part, band), color=color, alpha=0.2, linewidth=0, label=label)
-        components = fit.model._components(x, values)
+        components = fit._report.components(x, values)
         for k, (label, component) in enumerate(components.items()):
             label = label if len(components) <= MOST_LABELLED_BANDS else ""
             axes.plot(x, component, "--", color=component_color(k), linewidth=1, label=label)
         # A huge confidence band, or bands that cancel, must not flatten the data.
         bottom, top = axes.get_ylim()
         axes.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
-    axes.set_ylabel(plain(fit.model._labels[1]))
+    axes.set_ylabel(plain(fit._report.axis_labels[1]))
     if legend:
         axes.legend(fontsize="small", frameon=False)
 
 
-def draw_residuals(axes: Any, fit: FitResult) -> None:
+def draw_residuals(axes: Any, fit: FitResult[Any]) -> None:
     residuals = fit.residuals * fit._scan.weights
     axes.axhline(0, color="C3", linewidth=0.8)
     axes.plot(fit.x, residuals.real, ".", color="0.45", markersize=2.5)
@@ -62,24 +64,9 @@ def draw_residuals(axes: Any, fit: FitResult) -> None:
     axes.set_ylabel("residual" if fit.sigma is None else "residual / σ")
 
 
-def draw_fit(figure: Any, fit: FitResult, legend: bool = True) -> None:
+def draw_fit(figure: Any, fit: FitResult[Any], legend: bool = True) -> None:
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     draw_curve(top, fit, legend)
     draw_residuals(bottom, fit)
     top.set_title(f"{fit.status}, reduced χ² = {fit.reduced_chi2:.3g}", fontsize="medium")
-    bottom.set_xlabel(plain(fit.model._labels[0]))
-
-
-def panel_grid(both: GlobalResult) -> tuple[int, int]:
-    count = min(len(both.fits), MOST_PANELS)
-    columns = min(count, 2 if count <= 4 else 3)
-    return -(-count // columns), columns
-
-
-def draw_global(figure: Any, both: GlobalResult) -> None:
-    """Draw each scan, or an even sample of very many."""
-    shown = evenly_spaced(len(both.fits), MOST_PANELS)
-    panels = figure.subfigures(*panel_grid(both), squeeze=False).ravel()
-    for panel, k in zip(panels, shown, strict=False):
-        draw_fit(panel, both.fits[k], legend=k == 0)
-        panel.axes[0].set_title(f"scan {k}: {both.fits[k].status}", fontsize="medium")
+    bottom.set_xlabel(plain(fit._report.axis_labels[0]))

@@ -1,30 +1,26 @@
 """Uncertainty beyond the covariance: confidence bands, the bootstrap and χ² profiles."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._base.checks import integer, number
+from ..._base.outcome import CONVERGED, NO_SIGNAL, UNDETERMINED, Outcome
 from ..._base.typing import FloatArray
-from ..._reference.problem import CONVERGED, NO_SIGNAL, UNDETERMINED, Outcome
 from .._core.backend import evaluate
 from .._core.parameters import as_list
 from .._core.scan import check_axis
-from .propagation import finite_covariance
-
-if TYPE_CHECKING:
-    from .fit import FitResult
+from .propagation import Quantities, finite_covariance
+from .solution import Solution
 
 Intervals = dict[str, tuple[float, float]]
 
 
-def _quantile(fit: FitResult, level: float) -> float:
+def _quantile(fit: Solution[Any], level: float) -> float:
     """Return how many standard errors enclose `level`: Student's t if the noise was estimated."""
     from scipy.special import ndtri, stdtrit
 
@@ -34,7 +30,7 @@ def _quantile(fit: FitResult, level: float) -> float:
     return float(stdtrit(fit.dof, tail) if fit.sigma is None else ndtri(tail))
 
 
-def _check_refittable(fit: FitResult, what: str) -> None:
+def _check_refittable(fit: Solution[Any], what: str) -> None:
     if not fit.success or fit.dof < 1:
         cause = "has no degrees of freedom" if fit.success else f"ended with {fit.status!r}"
         raise ValueError(f"{what} needs a converged fit with points to spare, but this one {cause}")
@@ -42,16 +38,16 @@ def _check_refittable(fit: FitResult, what: str) -> None:
         raise ValueError(f"{what} refits one scan, which would ignore the rest of the global fit")
 
 
-def _jacobian(fit: FitResult, x: FloatArray) -> NDArray[Any]:
-    model = fit.model._within(fit._problem.constraints.variables)
-    return evaluate(model, x, fit._out.values, derivatives=True)[0]
+def _jacobian(fit: Solution[Any], x: FloatArray) -> NDArray[Any]:
+    curve = fit._curve.within(fit._problem.constraints.variables)
+    return evaluate(curve, x, fit._out.values, derivatives=True)[0]
 
 
 def confidence_band(
-    fit: FitResult, x: ArrayLike, level: float
+    fit: Solution[Any], x: ArrayLike, level: float
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     points, out, factor = check_axis(x)[None], fit._out, _quantile(fit, level)
-    curve = evaluate(fit.model, points, out.values)[0]
+    curve = evaluate(fit._curve, points, out.values)[0]
     rows, covariance = _jacobian(fit, points), curve_covariance(fit)
 
     def spread(part: FloatArray) -> FloatArray:
@@ -61,14 +57,14 @@ def confidence_band(
     return curve - half, curve + half
 
 
-def curve_covariance(fit: FitResult) -> FloatArray:
+def curve_covariance(fit: Solution[Any]) -> FloatArray:
     """Return a finite covariance (p, p), to carry over to a curve that the data determines."""
     if (fit._out.flags == UNDETERMINED).any() and not np.isnan(fit.chi2):
         return _pseudo_covariance(fit)
     return finite_covariance(fit._out)[0]
 
 
-def _pseudo_covariance(fit: FitResult) -> FloatArray:
+def _pseudo_covariance(fit: Solution[Any]) -> FloatArray:
     """Return a covariance that holds for the curve, which is determined when parameters are not."""
     scan, variables = fit._scan.tidied(), fit._problem.constraints.variables
     moves = variables.slopes(fit._out.values)[0]
@@ -81,11 +77,13 @@ def _pseudo_covariance(fit: FitResult) -> FloatArray:
     return root @ root.T * (fit.reduced_chi2 if fit.sigma is None else 1.0)
 
 
-def bootstrap(fit: FitResult, samples: int, level: float, seed: int | None) -> Intervals:
+def bootstrap(
+    fit: Solution[Any], derived: Quantities, samples: int, level: float, seed: int | None
+) -> Intervals:
     _check_refittable(fit, "bootstrap")
     _quantile(fit, level)
     problem, scan, best = fit._problem, fit._scan.tidied(), fit._out.values
-    curve = evaluate(fit.model, scan.x[None], best)[0]
+    curve = evaluate(fit._curve, scan.x[None], best)[0]
     noise = (scan.y - curve) * scan.weights
     # The fit has absorbed part of the noise.
     noise = (noise - noise.mean()) * math.sqrt(scan.size / fit.dof)
@@ -104,14 +102,14 @@ def bootstrap(fit: FitResult, samples: int, level: float, seed: int | None) -> I
     varied = np.flatnonzero(problem.constraints.variables.follows >= 0)
     with np.errstate(all="ignore"):
         columns = {fit.model.parameter_names[i]: values[:, i] for i in varied}
-        columns |= fit.model._derived(values)
+        columns |= derived(values)
         limits = np.quantile(list(columns.values()), [(1 - level) / 2, (1 + level) / 2], axis=1)
     return {name: (low, high) for name, (low, high) in zip(columns, limits.T.tolist(), strict=True)}
 
 
-def profile(fit: FitResult, names: str | Iterable[str] | None, level: float) -> Intervals:
+def profile(fit: Solution[Any], names: str | Iterable[str] | None, level: float) -> Intervals:
     _check_refittable(fit, "profile")
-    table, leaders = fit.model._table, fit._problem.constraints.variables.leader.tolist()
+    table, leaders = fit._curve.table, fit._problem.constraints.variables.leader.tolist()
     chosen = leaders if names is None else []
     for pattern in [names] if isinstance(names, str) else as_list("names", names):
         free = [i for i in table.match("names", [pattern]) if i in leaders]
@@ -128,7 +126,7 @@ def profile(fit: FitResult, names: str | Iterable[str] | None, level: float) -> 
 class _Profile:
     """A walk along one parameter, with the others refitted from the last point inside."""
 
-    def __init__(self, fit: FitResult, i: int, rise: float) -> None:
+    def __init__(self, fit: Solution[Any], i: int, rise: float) -> None:
         self.fit, self.i, self.rise = fit, i, rise
         self.constraints = fit._problem.constraints.holding([i])
         self.problem = fit._problem._replace(constraints=self.constraints)

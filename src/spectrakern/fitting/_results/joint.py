@@ -1,12 +1,18 @@
 """The result of a global fit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
-from . import summary as _summary
-from .fit import Exportable, FitResult
+from ..._base.typing import PathLike
+from .._core.curve import Curve
+from .base import Result
+from .fit import FitResult
+from .joint_report import global_summary, plot_global
+from .saving import Part
+from .table import Columns, stacked
 
 
-class GlobalResult(Exportable):
+class GlobalResult(Result):
     """Scans fitted as one problem.
 
     Attributes
@@ -64,7 +70,26 @@ class GlobalResult(Exportable):
 
     def summary(self) -> str:
         """Return the status, the shared values and each scan's own as text."""
-        return _summary.of_global(self)
+        return global_summary(self)
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw the result, save the picture to any `path`, and return the Matplotlib figure."""
+        return plot_global(self, path)
+
+    def _parts(self) -> Sequence[FitResult[Any]]:
+        return self.fits
+
+    def _columns(self) -> Columns:
+        return stacked([fit._columns() for fit in self.fits])
+
+    def _header(self) -> dict[str, Any]:
+        return {"shared": self.shared, "dof": self.dof}
+
+    def _restore(self, header: dict[str, Any], parts: Sequence[tuple[Curve[Any], Part]]) -> None:
+        fits = [object.__new__(FitResult) for _ in parts]
+        for fit, part in zip(fits, parts, strict=True):
+            fit._restore({}, [part])
+        GlobalResult.__init__(self, fits, header["shared"], header["dof"])
 
     def __repr__(self) -> str:
         return f"<GlobalResult of {len(self.fits)} scans: {self.status}, chi2 {self.chi2:.6g}>"

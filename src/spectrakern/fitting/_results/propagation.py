@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.outcome import FITTED, UNDETERMINED, Outcome
 from ..._base.typing import FloatArray
-from ..._reference.problem import FITTED, UNDETERMINED, Outcome
-from .._core.backend import Problem
+from .._core.problem import Problem
+
+# From values (..., p) to named quantities (...).
+Quantities = Callable[[FloatArray], dict[str, FloatArray]]
 
 
 class Estimate(NamedTuple):
@@ -47,14 +50,14 @@ def propagate(
     return Estimate(value, np.where(np.isnan(value), np.nan, error))
 
 
-def derived(problem: Problem, out: Outcome) -> dict[str, Estimate]:
+def derived(quantities: Quantities, problem: Problem, out: Outcome) -> dict[str, Estimate]:
     """Return the model's derived quantities, with one entry a scan."""
 
     def function(values: FloatArray) -> FloatArray:
-        return np.stack(list(problem.model._derived(values).values()), axis=1)
+        return np.stack(list(quantities(values).values()), axis=1)
 
     with np.errstate(all="ignore"):
-        names = list(problem.model._derived(out.values[:1]))
+        names = list(quantities(out.values[:1]))
         table = np.empty((2, len(names), len(out.values)))
         for first in range(0, len(out.values) if names else 0, 4096):
             rows = slice(first, first + 4096)

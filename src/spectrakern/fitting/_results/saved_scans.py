@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from ..._base.files import atomic_write
 from ..._base.typing import PathLike
-from .._core.source import Source, compact
-from .._core.stack import POINTS_PER_CHUNK, cut
+from .._core.chunk_reader import ChunkReader, compact
+from .._core.scan_array import POINTS_PER_CHUNK, cut
 
 MOST_BYTES_INSIDE = 256 << 20
 
@@ -51,7 +51,7 @@ def _filled(array: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
 
 
 def _pieces(array: Any) -> Iterator[NDArray[Any]]:
-    source, size = Source(array), max(POINTS_PER_CHUNK // array.shape[-1], 1)
+    source, size = ChunkReader(array), max(POINTS_PER_CHUNK // array.shape[-1], 1)
     for piece in cut([slice(0, math.prod(array.shape[:-1]))], size):
         yield _filled(source.read(piece.start, piece.stop), _stored_type(array))
 

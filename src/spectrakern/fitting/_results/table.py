@@ -1,32 +1,39 @@
 """Results as a table with one row a scan."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.csv import write_table
 from ..._base.typing import PathLike
-from .. import BatchResult
 
 Columns = dict[str, NDArray[Any]]
 
 
-def _columns(result: Any) -> Columns:
+class Estimates(Protocol):
+    """A fit or a batch."""
+
+    @property
+    def values(self) -> Mapping[str, Any]: ...
+    @property
+    def errors(self) -> Mapping[str, Any]: ...
+    @property
+    def derived(self) -> Mapping[str, Any]: ...
+
+
+def columns_of(result: Estimates) -> Columns:
     """Return the columns of a fit or a batch, as views where possible."""
     columns = {name: getattr(result, name) for name in ("status", "chi2", "reduced_chi2")}
     estimates = {name: (result.values[name], result.errors[name]) for name in result.values}
-    for name, (value, error) in (estimates | result.derived).items():
+    for name, (value, error) in {**estimates, **result.derived}.items():
         columns |= {name: value, f"{name}_error": error}
     return {name: np.reshape(column, -1) for name, column in columns.items()}
 
 
-def gather(result: Any) -> Columns:
-    """Return the columns of any result, with NaN where a dataset's model lacks a parameter."""
-    tables = [_columns(part) for part in getattr(result, "fits", [result])]
-    if len(tables) == 1:
-        return tables[0]
+def stacked(tables: Sequence[Columns]) -> Columns:
+    """Return the tables one below the other, with NaN where one lacks a column."""
     widest_first = sorted(tables, key=len, reverse=True)
     return {
         name: np.concatenate([t.get(name, np.full(len(t["chi2"]), np.nan)) for t in tables])
@@ -34,13 +41,14 @@ def gather(result: Any) -> Columns:
     }
 
 
-def write_results(result: Any, path: PathLike, names: Sequence[str] | None = None) -> None:
-    """Write a result's columns after the scans' numbers and any `names`."""
-    columns = gather(result)
+def write_columns(
+    path: PathLike, columns: Columns, shape: tuple[int, ...], names: Sequence[str] | None = None
+) -> None:
+    """Write the columns of scans of this leading `shape`, after their numbers and any `names`."""
     numbers = np.arange(len(columns["chi2"]))
     labels: dict[str, Any] = {"scan": numbers}
-    if isinstance(result, BatchResult) and len(result.shape) > 1:
-        indices = np.unravel_index(numbers, result.shape)
+    if len(shape) > 1:
+        indices = np.unravel_index(numbers, shape)
         labels |= {f"index_{axis}": index for axis, index in enumerate(indices)}
     if names is not None:
         labels["name"] = np.array(names)

@@ -4,39 +4,41 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ..._base.checks import integer
+from ..._base.outcome import Outcome
+from ..._base.progress import Show, progress_bar
 from ..._base.threads import default_threads
 from ..._base.typing import FloatArray, PathLike
-from ..._reference.problem import Outcome
 from .._core.backend import Flag
-from .._core.problem import Request, confined
-from .._core.stack import Stack, cut, part
+from .._core.scan_array import ScanArray, cut, part
+from .._core.task import Task
 from .._results.batch import BatchResult
+from .._search.base import with_search_bounds
 from .checkpoint import Checkpoint
-from .plan import Fitter, prepare, sample_places
-from .threads import Show, progress_bar, run_chunks
+from .plan import BatchPlan, prepare, sample_places
+from .threads import run_chunks
 
 # A chunk that is written to disk or sent away is this much larger than one that stays in memory,
 # unless that would leave fewer than so many chunks.
 TRAVEL_FACTOR, FEWEST_CHUNKS = 2, 64
 
 
-class Run(NamedTuple):
+class BatchRun(NamedTuple):
     """A batch on its way. Whoever fills a chunk of `out` then calls `keep` with that chunk."""
 
-    fitter: Fitter
-    stack: Stack
-    known: FloatArray
+    plan: BatchPlan
+    stack: ScanArray
+    start: FloatArray
     out: Outcome
     keep: Callable[[slice], None]
 
     def work(self, chunk: slice, cancel: Flag) -> None:
-        self.fitter.fit_chunk(self.stack, self.known, self.out, chunk, cancel)
+        self.plan.fit_chunk(self.stack, self.start, self.out, chunk, cancel)
         if not cancel[0]:
             self.keep(chunk)
 
 
 # Fits the chunks somewhere other than on this process's threads.
-Cluster = Callable[[Run, Sequence[slice], Show], None]
+Cluster = Callable[[BatchRun, Sequence[slice], Show], None]
 
 
 def split(count: int, most: int, threads: int) -> list[slice]:
@@ -50,22 +52,22 @@ def split(count: int, most: int, threads: int) -> list[slice]:
     return chunks
 
 
-def check_all(stack: Stack, threads: int, progress: bool | None) -> None:
+def check_all(stack: ScanArray, threads: int, progress: bool | None) -> None:
     """Refuse a bad x or sigma in any scan now, while there is no finished work to lose."""
     if stack.needs_check:
         with progress_bar(stack.count, progress and None, "checking") as show:
             run_chunks(lambda c, _: stack.check(c.start, c.stop), stack.chunks(), threads, show)
 
 
-def _fitter(request: Request, stack: Stack, known: FloatArray, threads: int) -> Fitter:
-    complete = request.complete
+def _plan(task: Task, stack: ScanArray, start: FloatArray, threads: int) -> BatchPlan:
+    complete = task.complete
     places = sample_places(stack.count, complete)
     sample = stack if len(places) == stack.count else stack.take(places.tolist())
-    return prepare(request.problem, complete, sample, part(known, places), threads)
+    return prepare(task.problem, complete, sample, part(start, places), threads)
 
 
 def fit_batch(
-    request: Request,
+    task: Task,
     x: Any,
     y: Any,
     sigma: Any,
@@ -74,20 +76,20 @@ def fit_batch(
     checkpoint: PathLike | None = None,
     cluster: Cluster | None = None,
 ) -> BatchResult:
-    problem = request.problem
+    problem = task.problem
     if threads is None:
-        threads = 1 if problem.model._holds_gil else default_threads()
+        threads = 1 if problem.curve.holds_gil else default_threads()
     threads = integer("threads", threads)
-    stack = Stack(x, y, sigma, problem.model._is_complex)
-    request = confined(request, stack.axes())
-    problem = request.problem
-    known = stack.per_scan(request.known)
-    out = Outcome.empty(stack.count, known.shape[1])
+    stack = ScanArray(x, y, sigma, problem.curve.is_complex)
+    task = with_search_bounds(task, stack.axes())
+    problem = task.problem
+    start = stack.per_scan(task.start)
+    out = Outcome.empty(stack.count, start.shape[1])
     left, keep = [slice(0, stack.count)], lambda chunk: None
     if checkpoint is None:
         check_all(stack, threads, progress)
     else:
-        store = Checkpoint(checkpoint, problem, stack, known, out, threads, progress)
+        store = Checkpoint(checkpoint, problem, stack, start, out, threads, progress)
         left, keep = store.restore(), store.keep
     if checkpoint is None and cluster is None:
         chunks = split(stack.count, stack.chunk_scans, threads)
@@ -95,11 +97,11 @@ def fit_batch(
         size = min(TRAVEL_FACTOR * stack.chunk_scans, stack.count // FEWEST_CHUNKS)
         chunks = cut(left, max(size, 1))
     if chunks:
-        run = Run(_fitter(request, stack, known, threads), stack, known, out, keep)
+        run = BatchRun(_plan(task, stack, start, threads), stack, start, out, keep)
         earlier = stack.count - sum(chunk.stop - chunk.start for chunk in chunks)
         with progress_bar(stack.count, progress, earlier=earlier) as show:
             if cluster is None:
                 run_chunks(run.work, chunks, threads, show)
             else:
                 cluster(run, chunks, show)
-    return BatchResult(problem, stack, known, out, request.notes)
+    return BatchResult(problem, stack, start, out, task.notes)

@@ -1,13 +1,15 @@
 """Keep the finished chunks of a batch in a folder, and take them over in a later run.
 
-Each chunk is an archive of its own (see `_archive`), written atomically, that says which scans it
-holds and which run it belongs to. No file describes the others, so damage to one costs only its
-scans, and a chunk of another run can never slip in.
+Each chunk is an archive of its own (see `_base.archive`), written atomically, that says which scans
+it holds and which run it belongs to. No file describes the others, so damage to one costs only its
+scans, and a chunk of another run can never slip in. A run is known by its data, start and settings,
+and not by the release, so a later release resumes it.
 """
 
 import hashlib
 import json
 import os
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +17,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.archive import read_archive, write_archive
+from ..._base.outcome import Outcome
+from ..._base.progress import progress_bar
 from ..._base.typing import FloatArray, PathLike
 from ..._base.version import __version__
-from ..._reference.problem import Outcome
-from .._core.backend import Flag, Problem, evaluate
+from .._core.backend import Flag, evaluate
+from .._core.problem import Problem
 from .._core.record import describe
-from .._core.stack import Stack
-from .threads import progress_bar, run_chunks
+from .._core.scan_array import ScanArray
+from .threads import run_chunks
 
 FORMAT, VERSION = "spectrakern.checkpoint", 1
 CHUNK_FILES = "scans-*-*.npz"
@@ -35,28 +39,32 @@ class Checkpoint:
         self,
         folder: PathLike,
         problem: Problem,
-        stack: Stack,
-        known: FloatArray,
+        stack: ScanArray,
+        start: FloatArray,
         out: Outcome,
         threads: int,
         progress: bool | None,
     ) -> None:
         self._folder, self._out = _make_folder(folder), out
         identity = {
-            "spectrakern version": __version__,
             **describe(problem),
             "shape": (*stack.shape, stack.n),
-            "start or fixed values": _digest(known).hex(),
+            "start or fixed values": _digest(start).hex(),
             **_data_digests(stack, threads, progress),
+        }
+        self._defaults = {
+            "model": _defaults(problem.curve.model),
+            "solver": _defaults(problem.solver),
         }
         self._identity = json.loads(json.dumps(identity))
         # A user's function can change while its description stays the same.
-        self._curve = evaluate(problem.model, stack.rows(0, 1)[0], known[:1]) if stack.count else []
+        self._curve = evaluate(problem.curve, stack.rows(0, 1)[0], start[:1]) if stack.count else []
 
     def keep(self, chunk: slice) -> None:
         """Write a finished chunk."""
         path = self._folder / f"scans-{chunk.start:010}-{chunk.stop - 1:010}.npz"
         header = {"run": self._identity, "first": chunk.start, "stop": chunk.stop}
+        header["spectrakern"] = __version__
         arrays = {"curve": self._curve, **self._out.take(chunk)._asdict()}
         try:
             write_archive(path, FORMAT, VERSION, header, arrays)
@@ -90,6 +98,11 @@ class Checkpoint:
         return [slice(*pair) for pair in edges.reshape(-1, 2).tolist()]
 
     def _refuse_other_run(self, identity: dict[str, Any], curve: NDArray[Any]) -> None:
+        for part, defaults in self._defaults.items():  # an earlier release had fewer arguments
+            added = defaults.keys() & self._identity[part]["arguments"].keys()
+            identity[part]["arguments"] = {n: defaults[n] for n in added} | identity[part][
+                "arguments"
+            ]
         other = [name for name, own in self._identity.items() if identity.get(name) != own]
         if not other:
             rounding = 1e-9 * np.abs(curve[np.isfinite(curve)]).max(initial=0)
@@ -109,6 +122,10 @@ class Checkpoint:
         )
 
 
+def _defaults(settings: Any) -> dict[str, Any]:
+    return {field.name: field.default for field in fields(settings) if field.default is not MISSING}
+
+
 def _make_folder(folder: PathLike) -> Path:
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
         raise TypeError(f"checkpoint must be the path of a folder, not {folder!r}")
@@ -123,7 +140,7 @@ def _digest(array: NDArray[Any] | None) -> bytes:
     return b"" if array is None else hashlib.sha256(array.reshape(-1).view(np.uint8).data).digest()
 
 
-def _data_digests(stack: Stack, threads: int, progress: bool | None) -> dict[str, str]:
+def _data_digests(stack: ScanArray, threads: int, progress: bool | None) -> dict[str, str]:
     """Return digests of all of x, y and sigma, as the solver sees them."""
     chunks = stack.chunks()
     found: dict[int, list[bytes]] = {}

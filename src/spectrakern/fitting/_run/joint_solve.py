@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.outcome import Outcome
 from ..._base.typing import FloatArray
-from ..._reference import solver as reference
-from ..._reference.blocks import Group
-from ..._reference.problem import Outcome
+from .._blocks import descent as reference
+from .._blocks.system import Group
 from .._core.backend import make_group, real_data
 from .._core.constraints import Constraints
 from .._core.parameters import ParameterTable
-from .._core.problem import Request
 from .._core.scan import Scan
+from .._core.task import Task
 
 POINTS_PER_GROUP = 1 << 14  # so that a group's Jacobian stays in the cache
 
@@ -21,29 +21,28 @@ POINTS_PER_GROUP = 1 << 14  # so that a group's Jacobian stays in the cache
 class Member(NamedTuple):
     """One checked dataset."""
 
-    request: Request
+    task: Task
     scan: Scan
 
     @property
     def table(self) -> ParameterTable:
-        return self.request.problem.model._table
+        return self.task.problem.curve.table
 
     @property
     def constraints(self) -> Constraints:
-        return self.request.problem.constraints
+        return self.task.constraints
 
     @property
-    def known(self) -> FloatArray:
-        return self.request.known
+    def start(self) -> FloatArray:
+        return self.task.start
 
-    def starting(self, known: FloatArray) -> "Member":
-        return Member(self.request._replace(known=known), self.scan)
+    def starting(self, start: FloatArray) -> "Member":
+        return Member(self.task._replace(start=start), self.scan)
 
     def holding(self, more: Collection[int]) -> "Member":
         if not more:
             return self
-        problem = self.request.problem._replace(constraints=self.constraints.holding(more))
-        return Member(self.request._replace(problem=problem), self.scan)
+        return Member(self.task.constrained(self.constraints.holding(more)), self.scan)
 
     def shared_leaders(self, names: Sequence[str]) -> dict[str, int]:
         """Return the index of each shared parameter that is free here."""
@@ -56,7 +55,7 @@ def _likes(members: Sequence[Member]) -> list[list[int]]:
     likes: dict[Any, list[int]] = {}
     for k, member in enumerate(members):
         structure = b"".join(array.tobytes() for array in member.constraints.variables)
-        key = member.request.problem.model, member.scan.x.size, structure
+        key = member.task.curve.model, member.scan.x.size, structure
         likes.setdefault(key, []).append(k)
     parts = []
     for (_, n, _), like in likes.items():
@@ -66,7 +65,7 @@ def _likes(members: Sequence[Member]) -> list[list[int]]:
 
 
 def _group(members: Sequence[Member], stepping: dict[str, bool]) -> Group:
-    model, variables = members[0].request.problem.model, members[0].constraints.variables
+    curve, variables = members[0].task.curve, members[0].constraints.variables
     names, numbers = members[0].table.names, {name: k for k, name in enumerate(stepping)}
     shared = np.array([numbers.get(names[i], -1) for i in variables.leader], np.intp)
     allowed = np.array([stepping.get(names[i], True) for i in variables.leader], np.uint8)
@@ -76,10 +75,10 @@ def _group(members: Sequence[Member], stepping: dict[str, bool]) -> Group:
     )
     assert x is not None and y is not None
     return make_group(
-        model,
+        curve,
         variables._replace(step_squared=variables.step_squared & allowed),
-        real_data(model, x, y, sigma),
-        np.stack([member.known for member in members]),
+        real_data(curve, x, y, sigma),
+        np.stack([member.start for member in members]),
         shared,
     )
 
@@ -94,7 +93,7 @@ def solve_jointly(members: Sequence[Member], names: Sequence[str]) -> list[Outco
         for name, i in members[like[0]].shared_leaders(names).items():
             squared = bool(variables.step_squared[variables.follows[i]])
             stepping[name] = stepping.get(name, True) and squared
-    problems = [members[like[0]].request.problem for like in likes]
+    problems = [members[like[0]].task.problem for like in likes]
     solved = reference.solve(
         [_group([members[k] for k in like], stepping) for like in likes],
         problems[0].solver._options(),

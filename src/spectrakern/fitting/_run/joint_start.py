@@ -9,24 +9,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._reference.problem import Outcome
+from ..._base.outcome import Outcome
 from .._core.scan import Scan
-from .._core.stack import evenly_spaced
-from .._search.bands import merit
+from .._core.scan_array import evenly_spaced
+from .._search.base import find, search_of
+from .._search.ranking import ranking_chi2
 from .joint_solve import Member, solve_jointly
-from .single import find
 
 MOST_PILOTS = 6
 
 
 def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
     """Return the members with complete starts."""
-    if all(member.request.complete for member in members):
+    if all(member.task.complete for member in members):
         return members
     places = evenly_spaced(len(members), MOST_PILOTS)
     chosen = sorted({*places.tolist(), *_first_owners(members, names)})
     pilots = [members[k] for k in chosen]
-    trials = [_settled(pilots, names, values) for values in _candidates(pilots, names)]
+    trials = [_fitted_jointly(pilots, names, values) for values in _candidates(pilots, names)]
     best, outcomes = min(trials, key=lambda trial: _total(trial[1]))
     if np.isfinite(_total(outcomes)):
         best = _in_order(pilots, names, outcomes)
@@ -39,11 +39,11 @@ def _in_order(
 ) -> list[Member]:
     """Start the pilots at their fits, with the bands in order unless the user placed any."""
     solved = [m.starting(out.values[0]) for m, out in zip(pilots, outcomes, strict=True)]
-    ordered = [m.starting(m.request.problem.model._in_order(m.known)) for m in solved]
+    ordered = [m.starting(search_of(m.task.curve).in_order(m.start)) for m in solved]
     for pilot, old, new in zip(pilots, solved, ordered, strict=True):
-        moved = old.known != new.known
-        allowed = pilot.constraints.admit(new.known[None], old.known[None])[0]
-        if not (allowed and np.isnan(pilot.known[moved]).all()):
+        moved = old.start != new.start
+        allowed = pilot.constraints.admit(new.start[None], old.start[None])[0]
+        if not (allowed and np.isnan(pilot.start[moved]).all()):
             return solved
     values = _shared_values(ordered, names)
     agree = all(_shared_values([m], names).items() <= values.items() for m in ordered)
@@ -55,22 +55,22 @@ def _first_owners(members: Sequence[Member], names: Sequence[str]) -> list[int]:
 
 
 def _total(outcomes: Sequence[Outcome]) -> float:
-    return float(sum(merit(out)[0] for out in outcomes))
+    return float(sum(ranking_chi2(out)[0] for out in outcomes))
 
 
 def _shared_values(members: Sequence[Member], names: Sequence[str]) -> dict[str, float]:
     return {
-        name: member.known[i]
+        name: member.start[i]
         for member in reversed(members)
         for name, i in member.shared_leaders(names).items()
-        if np.isfinite(member.known[i])
+        if np.isfinite(member.start[i])
     }
 
 
 def _searched(member: Member) -> Member:
-    if member.request.complete:
+    if member.task.complete:
         return member
-    return member.starting(find(member.request, member.scan).values[0])
+    return member.starting(find(member.task, member.scan).values[0])
 
 
 def _pooled(pilots: Sequence[Member]) -> list[Member]:
@@ -82,7 +82,7 @@ def _pooled(pilots: Sequence[Member]) -> list[Member]:
     with np.errstate(all="ignore"):
         curves = [np.interp(x, s.x, s.y) / (abs(s.y).max() or 1.0) for s in scans]
         mean = np.mean(curves, axis=0) * abs(scans[0].y).max()
-    return [Member(pilots[0].request, Scan(x, mean, None))]
+    return [Member(pilots[0].task, Scan(x, mean, None))]
 
 
 def _candidates(pilots: Sequence[Member], names: Sequence[str]) -> list[dict[str, float]]:
@@ -96,17 +96,17 @@ def _candidates(pilots: Sequence[Member], names: Sequence[str]) -> list[dict[str
 
 def _completed(member: Member, names: Sequence[str], values: dict[str, float]) -> Member:
     """Return the member started at the shared `values`, with its own parameters found for them."""
-    known, leaders = member.known.copy(), member.shared_leaders(names)
+    start, leaders = member.start.copy(), member.shared_leaders(names)
     for name, i in leaders.items():
-        known[i] = values.get(name, np.nan)
-    given = [i for i in leaders.values() if not np.isnan(known[i])]
-    held = member.starting(member.constraints.apply_ties(known)).holding(given)
-    found = _searched(held).known
+        start[i] = values.get(name, np.nan)
+    given = [i for i in leaders.values() if not np.isnan(start[i])]
+    held = member.starting(member.constraints.apply_ties(start)).holding(given)
+    found = _searched(held).start
     # A scan that cannot be fitted alone still needs numbers; it will have little say.
-    return member.starting(member.constraints.complete(known, np.nan_to_num(found, nan=1.0)))
+    return member.starting(member.constraints.complete(start, np.nan_to_num(found, nan=1.0)))
 
 
-def _settled(
+def _fitted_jointly(
     pilots: Sequence[Member], names: Sequence[str], values: dict[str, float]
 ) -> tuple[list[Member], list[Outcome]]:
     """Fit the pilots jointly, and again if their own parameters then find a better minimum."""

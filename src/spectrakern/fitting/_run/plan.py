@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.outcome import Outcome
 from ..._base.typing import FloatArray
-from ..._reference.problem import Outcome
-from .._core.backend import Flag, Problem
-from .._core.scan import Rows
-from .._core.stack import Stack, evenly_spaced, part, scan_of
+from .._core.backend import Flag
+from .._core.problem import Problem
+from .._core.scan import Chunk
+from .._core.scan_array import ScanArray, evenly_spaced, part
 from .._results.diagnosis import refusal
+from .._search.base import standardise
 from .series import Pilots
 
 CHECKED_SCANS = 16
@@ -19,32 +21,32 @@ CHECKED_SCANS = 16
 SAMPLED_SCANS = 256
 
 
-class Fitter(NamedTuple):
+class BatchPlan(NamedTuple):
     """A problem, with pilots if its start is incomplete.
 
-    A scan's result depends on that scan and the fitter alone, never on the chunk that it is in.
+    A scan's result depends on that scan and the plan alone, never on the chunk that it is in.
     """
 
     problem: Problem
     pilots: Pilots | None
 
     def fit(
-        self, rows: Rows, known: FloatArray, out: Outcome | None = None, cancel: Flag | None = None
+        self, rows: Chunk, start: FloatArray, out: Outcome | None = None, cancel: Flag | None = None
     ) -> Outcome:
         """Fit one chunk on this thread, into `out` if given."""
-        out = Outcome.empty(len(rows[1]), known.shape[1]) if out is None else out
+        out = Outcome.empty(len(rows[1]), start.shape[1]) if out is None else out
         cancel = np.zeros(1, np.intc) if cancel is None else cancel
         if self.pilots is None:
-            self.problem.solve(*rows, known, out, cancel)
+            self.problem.solve(*rows, start, out, cancel)
         else:
-            self.pilots.solve(rows, known, out, cancel)
-        return self.problem.standardise(out)
+            self.pilots.solve(rows, start, out, cancel)
+        return standardise(self.problem, out)
 
     def fit_chunk(
-        self, stack: Stack, known: FloatArray, out: Outcome, chunk: slice, cancel: Flag | None
+        self, stack: ScanArray, start: FloatArray, out: Outcome, chunk: slice, cancel: Flag | None
     ) -> None:
         """Read one chunk of a stack, and fit it into its rows of `out`."""
-        self.fit(stack.rows(chunk.start, chunk.stop), part(known, chunk), out.take(chunk), cancel)
+        self.fit(stack.rows(chunk.start, chunk.stop), part(start, chunk), out.take(chunk), cancel)
 
 
 def sample_places(count: int, complete: bool) -> NDArray[np.intp]:
@@ -54,20 +56,20 @@ def sample_places(count: int, complete: bool) -> NDArray[np.intp]:
     return evenly_spaced(count, SAMPLED_SCANS)
 
 
-def _check_sample(problem: Problem, sample: Stack) -> None:
+def _check_sample(problem: Problem, sample: ScanArray) -> None:
     """Refuse a batch of which the model refuses most. One odd scan must not cost the others."""
     rows = sample.rows(0, sample.count)
     try:
-        problem.model._check_data(*rows[:2])
+        problem.curve.check_data(*rows[:2])
     except ValueError:
-        scans = [scan for k in range(sample.count) if (scan := scan_of(rows, k)).size]
+        scans = [scan for k in range(sample.count) if (scan := rows.scan(k)).size]
         if 2 * sum(bool(refusal(problem, scan)) for scan in scans) > len(scans):
             raise
 
 
 def prepare(
-    problem: Problem, complete: bool, sample: Stack, known: FloatArray, threads: int
-) -> Fitter:
-    """Return the fitter for a batch, given its scans and known values at `sample_places`."""
+    problem: Problem, complete: bool, sample: ScanArray, start: FloatArray, threads: int
+) -> BatchPlan:
+    """Return the plan for a batch, given its scans and their starts at `sample_places`."""
     _check_sample(problem, sample)
-    return Fitter(problem, None if complete else Pilots(problem, sample, known, threads))
+    return BatchPlan(problem, None if complete else Pilots(problem, sample, start, threads))

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.outcome import CONVERGED, NEEDS_START, NO_DATA, NO_SIGNAL, Outcome
 from ..._base.typing import FloatArray
-from ..._reference.problem import CONVERGED, NEEDS_START, NO_DATA, NO_SIGNAL, Outcome
-from .._core.backend import Flag, Problem, evaluate
-from .._core.problem import Request
-from .._core.scan import Rows, Scan
-from .._core.stack import Stack, evenly_spaced, part, scan_of
-from .._search.bands import SUBSTANTIAL, merit, settled
-from .single import find
+from .._core.backend import Flag, evaluate
+from .._core.problem import Problem
+from .._core.scan import Chunk, Scan
+from .._core.scan_array import ScanArray, evenly_spaced, part
+from .._core.task import Task
+from .._search.base import find, search_of
+from .._search.ranking import SUBSTANTIAL, ranking_chi2, reached_minimum
 from .threads import run_chunks
 
 MOST_PILOTS = 24
@@ -29,18 +30,20 @@ SIGNIFICANT = 12.0
 
 def _clearly_better(new: Outcome, old: Outcome) -> bool:
     def rank(out: Outcome) -> int:
-        return int(out.status[0] == CONVERGED) * (1 + int(settled(out)[0]))
+        return int(out.status[0] == CONVERGED) * (1 + int(reached_minimum(out)[0]))
 
     if rank(new) != rank(old):
-        return bool(merit(new)[0] < (1.2 if rank(new) > rank(old) else 0.5) * merit(old)[0])
+        return bool(
+            ranking_chi2(new)[0] < (1.2 if rank(new) > rank(old) else 0.5) * ranking_chi2(old)[0]
+        )
     margin = max(SIGNIFICANT / max(int(old.dof[0]), 1), SUBSTANTIAL)
     return bool(new.chi2[0] * (1 + margin) < old.chi2[0])
 
 
-def structure(problem: Problem, rows: Rows, out: Outcome) -> FloatArray:
+def structure(problem: Problem, rows: Chunk, out: Outcome) -> FloatArray:
     """Return χ² over what the point-to-point scatter of the residuals explains: 1 for noise."""
     x, y, sigma = rows
-    residuals = y - evaluate(problem.model, x, out.values)
+    residuals = y - evaluate(problem.curve, x, out.values)
     if sigma is not None:
         residuals, y = residuals / sigma, y / sigma
     scatter = np.nansum(abs(np.diff(residuals)) ** 2, axis=1) / 2
@@ -50,13 +53,13 @@ def structure(problem: Problem, rows: Rows, out: Outcome) -> FloatArray:
 class Pilots:
     """The solutions of the pilot scans, and the fits of all other scans from them."""
 
-    def __init__(self, problem: Problem, stack: Stack, known: FloatArray, threads: int) -> None:
-        self.problem, self.given = problem, ~np.isnan(known).all(axis=0)
+    def __init__(self, problem: Problem, stack: ScanArray, start: FloatArray, threads: int) -> None:
+        self.problem, self.given = problem, ~np.isnan(start).all(axis=0)
         # A value that is held, or given scan by scan, says more about a scan than a pilot does.
-        self.own = self.given & (known != known[:1]).any(axis=0)
+        self.own = self.given & (start != start[:1]).any(axis=0)
         self.own[list(problem.constraints.held)] = True
         places = evenly_spaced(stack.count, MOST_PILOTS)
-        pilots = [(stack.scan(i), known[i % len(known)]) for i in places]
+        pilots = [(stack.scan(i), start[i % len(start)]) for i in places]
         searched: list[Any] = [None] * len(pilots)
 
         def search(chunk: slice, cancel: Flag) -> None:
@@ -64,42 +67,44 @@ class Pilots:
 
         run_chunks(search, [slice(k, k + 1) for k in range(len(pilots))], threads)
         usable = [k for k, out in enumerate(searched) if out.status[0] < NO_DATA]
-        self.values, self.usual = np.empty((0, known.shape[1])), np.empty(0)
+        self.values, self.usual = np.empty((0, start.shape[1])), np.empty(0)
         if usable:
             with np.errstate(all="ignore"):
                 self._align([pilots[k] for k in usable], [searched[k] for k in usable])
 
-    def _search(self, scan: Scan, known: FloatArray) -> Outcome:
-        if not np.isfinite(known[self.given]).all():
-            return self.problem.solve_scan(scan, known[None])
-        return find(Request(self.problem, known), scan)
+    def _search(self, scan: Scan, start: FloatArray) -> Outcome:
+        if not np.isfinite(start[self.given]).all():
+            return self.problem.solve_scan(scan, start[None])
+        return find(Task(self.problem, start), scan)
 
-    def _starts(self, rows: Rows, known: FloatArray, values: FloatArray) -> FloatArray:
+    def _starts(self, rows: Chunk, start: FloatArray, values: FloatArray) -> FloatArray:
         """Return `values` (scans, p), scaled to each scan and with its own held values."""
         x, y, _ = rows
-        model, constraints = self.problem.model, self.problem.constraints
-        if model._table.y_power.any():
-            curves = np.where(np.isnan(y), 0, evaluate(model, x, values))
+        curve, constraints = self.problem.curve, self.problem.constraints
+        if curve.table.y_power.any():
+            curves = np.where(np.isnan(y), 0, evaluate(curve, x, values))
             size = np.nansum((y * curves.conj()).real, axis=1) / (abs(curves) ** 2).sum(axis=1)
             size = np.where((size > 0) & (size < np.inf), size, 1.0)
-            values = values * size[:, None] ** model._table.y_power
+            values = values * size[:, None] ** curve.table.y_power
         starts = np.clip(values, constraints.lower, constraints.upper)
-        return constraints.apply_ties(np.where(self.own, known, starts))
+        return constraints.apply_ties(np.where(self.own, start, starts))
 
-    def _refit(self, scan: Scan, known: FloatArray, values: FloatArray) -> Outcome:
-        return self.problem.solve_scan(scan, self._starts(scan.rows, known[None], values))
+    def _refit(self, scan: Scan, start: FloatArray, values: FloatArray) -> Outcome:
+        return self.problem.solve_scan(scan, self._starts(scan.rows, start[None], values))
 
-    def _relabelled(self, scan: Scan, known: FloatArray, out: Outcome, like: FloatArray) -> Outcome:
+    def _relabelled(self, scan: Scan, start: FloatArray, out: Outcome, like: FloatArray) -> Outcome:
         if out.status[0] >= NO_DATA:
             return out
-        again = self._refit(scan, known, self.problem.model._match(out.values[0], like)[None])
+        again = self._refit(
+            scan, start, search_of(self.problem.curve).match(out.values[0], like)[None]
+        )
         again.iterations[:] += out.iterations
-        return again if merit(again)[0] <= 1.001 * merit(out)[0] else out
+        return again if ranking_chi2(again)[0] <= 1.001 * ranking_chi2(out)[0] else out
 
     def _align(self, pilots: list[tuple[Scan, FloatArray]], searched: list[Outcome]) -> None:
         solutions = np.vstack([out.values for out in searched])
-        merits = np.array([merit(self._refit(*pilot, solutions)) for pilot in pilots])
-        regret = np.log(np.minimum(merits / merits.min(axis=1, keepdims=True), 10.0))
+        scores = np.array([ranking_chi2(self._refit(*pilot, solutions)) for pilot in pilots])
+        regret = np.log(np.minimum(scores / scores.min(axis=1, keepdims=True), 10.0))
         anchor = int(np.argmin(np.nan_to_num(regret).sum(axis=0)))
         followed = {anchor: searched[anchor]}
         for k in [*range(anchor + 1, len(pilots)), *range(anchor - 1, -1, -1)]:
@@ -109,10 +114,10 @@ class Pilots:
             )
             # The median, so that one odd scan does not hand its labels on.
             like = np.median(recent, axis=0) if len(recent) == 3 else recent[-1]
-            scan, known = pilots[k]
-            tries = self._refit(scan, known, np.vstack([recent[0], solutions[anchor]]))
-            kept = self._relabelled(scan, known, tries.take([np.argmin(merit(tries))]), like)
-            own = self._relabelled(scan, known, searched[k], like)
+            scan, start = pilots[k]
+            tries = self._refit(scan, start, np.vstack([recent[0], solutions[anchor]]))
+            kept = self._relabelled(scan, start, tries.take([np.argmin(ranking_chi2(tries))]), like)
+            own = self._relabelled(scan, start, searched[k], like)
             followed[k] = own if _clearly_better(own, kept) or kept.status[0] >= NO_DATA else kept
         order = [k for k in sorted(followed) if np.isfinite(followed[k].values).all()]
         self.values = np.vstack([followed[k].values for k in order])
@@ -120,39 +125,39 @@ class Pilots:
         # A pilot's neighbours are the two on each side of it.
         self.usual = np.array([np.median(found[max(k - 2, 0) : k + 3]) for k in range(len(found))])
 
-    def _nearest(self, rows: Rows) -> NDArray[np.intp]:
+    def _nearest(self, rows: Chunk) -> NDArray[np.intp]:
         """Return, for each scan, the pilot whose curve correlates best with it."""
         x, y, _ = rows
         y = np.nan_to_num(y - np.nansum(y, axis=1, keepdims=True) / (y == y).sum(axis=1)[:, None])
         scores = []
         for values in self.values:
-            curve = evaluate(self.problem.model, x, np.broadcast_to(values, (len(x), values.size)))
+            curve = evaluate(self.problem.curve, x, np.broadcast_to(values, (len(x), values.size)))
             curve -= curve.mean(axis=1, keepdims=True)
             curve /= np.linalg.norm(curve, axis=1, keepdims=True)
             scores.append(np.einsum("...n,...n->...", y, curve.conj()).real)
         return np.argmax(np.nan_to_num(scores, nan=-np.inf), axis=0)
 
-    def solve(self, rows: Rows, known: FloatArray, out: Outcome, cancel: Flag) -> None:
+    def solve(self, rows: Chunk, start: FloatArray, out: Outcome, cancel: Flag) -> None:
         """Fit one chunk into `out`."""
         with np.errstate(all="ignore"):
             if len(self.values):
                 nearest = self._nearest(rows)
-                starts = self._starts(rows, known, self.values[nearest])
+                starts = self._starts(rows, start, self.values[nearest])
                 self.problem.solve(*rows, starts, out, cancel)
                 limits = np.maximum(self.usual[nearest], 1) * (1 + 4 / np.sqrt(rows[1].shape[1]))
                 suspect = (out.status != CONVERGED) | (structure(self.problem, rows, out) > limits)
             else:
-                self.problem.solve(*rows, known, out, cancel)
+                self.problem.solve(*rows, start, out, cancel)
                 suspect, limits = np.ones(len(out.values), bool), np.ones(len(out.values))
             for k in np.flatnonzero(suspect & (out.status != NO_DATA)).tolist():
                 if cancel[0]:
                     return
-                scan, own = scan_of(rows, k), part(known, [k])[0]
+                scan, own = rows.scan(k), part(start, [k])[0]
                 self._retry(scan, own, out.take(slice(k, k + 1)), limits[k])
 
-    def _retry(self, scan: Scan, known: FloatArray, out: Outcome, limit: float) -> None:
+    def _retry(self, scan: Scan, start: FloatArray, out: Outcome, limit: float) -> None:
         if not len(self.values):
-            found = self._search(scan, known)
+            found = self._search(scan, start)
             out.put(0, self.problem.solve_scan(scan, found.values, errors=True).take(0))
             if found.status[0] in (NO_SIGNAL, NEEDS_START):
                 out.status[0] = found.status[0]
@@ -160,12 +165,12 @@ class Pilots:
         like = self.values[self._nearest(scan.rows)[0]]
 
         def offer(found: Outcome) -> None:
-            found = self._relabelled(scan, known, found, like)
+            found = self._relabelled(scan, start, found, like)
             if _clearly_better(found, out):
                 out.put(0, self.problem.solve_scan(scan, found.values, errors=True).take(0))
 
-        tries = self._refit(scan, known, self.values)
-        offer(tries.take([np.argmin(merit(tries))]))
+        tries = self._refit(scan, start, self.values)
+        offer(tries.take([np.argmin(ranking_chi2(tries))]))
         noise_like = structure(self.problem, scan.rows, out)[0] <= limit
         if not (noise_like and out.status[0] in (CONVERGED, NO_SIGNAL)):
-            offer(self._search(scan, known))
+            offer(self._search(scan, start))

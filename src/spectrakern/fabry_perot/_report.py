@@ -1,0 +1,53 @@
+"""What a Fabry–Perot fit reports: abundances, temperatures, its lines and its adequacy."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._base.typing import FloatArray, PathLike
+from ..fitting._extend import FitResult, Report, evaluate
+from . import _source
+from ._adequacy import adequacy
+from ._curve import FabryPerotCurve
+from ._lines import AMPLITUDE, DOPPLER, lines_of, with_lines
+from ._plot import plot_fit
+from ._warnings import cautions
+
+
+class FabryPerotReport(Report[FabryPerotCurve]):
+    axis_labels = "scan position", "intensity"
+
+    def derived(self, values: FloatArray) -> dict[str, FloatArray]:
+        model, lines, derived = self.curve.model, lines_of(values), {}
+        amplitudes = lines[..., AMPLITUDE]
+        for k in range(1, model.lines):
+            derived[f"abundance_ratio_{k + 1}"] = amplitudes[..., 0] / amplitudes[..., k]
+        for k in range(model.lines if model.lines > 1 else 0):
+            derived[f"fraction_{k + 1}"] = amplitudes[..., k] / amplitudes.sum(axis=-1)
+        if model.mass and model.wavelength and model.fsr_unit:
+            kelvin = _source.temperature(
+                lines[..., DOPPLER], model.fsr_unit, model.mass, model.wavelength
+            )
+            derived |= {f"temperature_{k + 1}": kelvin[..., k] for k in range(model.lines)}
+        return derived
+
+    def components(self, x: FloatArray, values: FloatArray) -> dict[str, FloatArray]:
+        """Return each line alone, on the background."""
+        model = self.curve.model
+        if model.lines < 2:
+            return {}
+        alone = np.array([with_lines(values, line[None], model.fsr) for line in lines_of(values)])
+        curves = evaluate(self.curve.with_bands(1), x[None], alone)
+        return {f"line {k + 1}": curve for k, curve in enumerate(curves)}
+
+    def warnings(self, fit: FitResult[Any]) -> Iterable[str]:
+        return cautions(fit)
+
+    def remarks(self, fit: FitResult[Any]) -> Iterable[str]:
+        chi2, limit, passed = adequacy(fit)
+        verdict = "passed" if passed else "failed"
+        return [f"Adequacy test {verdict}: chi2 {chi2:.6g} against S_lim {limit:.6g}"]
+
+    def plot(self, fit: FitResult[Any], path: PathLike | None) -> Any:
+        return plot_fit(self.curve, fit, path)

@@ -1,0 +1,158 @@
+"""The data of a batch, checked and read a few scans at a time."""
+
+import copy
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.checks import real_array
+from ..._base.typing import FloatArray
+from .chunk_reader import ChunkReader
+from .scan import Chunk, Scan, as_signal, check_axis, check_sigma
+
+POINTS_PER_CHUNK = 1 << 17
+
+
+def _sliceable(name: str, array: Any, complex_model: bool = False) -> Any:
+    """Leave an array where it is, on disk or not; convert anything else."""
+    if getattr(array, "shape", ()) and hasattr(array, "dtype") and hasattr(array, "__getitem__"):
+        return array
+    return as_signal(array, complex_model) if name == "y" else real_array(name, array)
+
+
+class ScanArray:
+    """x, y and sigma of scans with any leading shape.
+
+    Each of `x` and `sigma` is one shared row of shape (n,), or has the shape of `y`.
+    """
+
+    def __init__(self, x: Any, y: Any, sigma: Any, complex_model: bool) -> None:
+        self.y, self.complex_model = _sliceable("y", y, complex_model), complex_model
+        if len(self.y.shape) < 2 or not self.y.shape[-1]:
+            mend = "use fit for one scan" if len(self.y.shape) < 2 else "its scans have no points"
+            raise ValueError(
+                f"y must have shape (..., n) with one scan a row, not {self.y.shape}: {mend}"
+            )
+        self.shape, self.n = tuple(self.y.shape[:-1]), self.y.shape[-1]
+        self.count = math.prod(self.shape)
+        self.chunk_scans = max(POINTS_PER_CHUNK // self.n, 1)
+        self.x = self._companion("x", _sliceable("x", x))
+        self.sigma = None if sigma is None else self._companion("sigma", _sliceable("sigma", sigma))
+        self._x, self._y = ChunkReader(self.x), ChunkReader(self.y)
+        self._sigma = None if sigma is None else ChunkReader(self.sigma)
+
+    def _companion(self, name: str, array: Any) -> Any:
+        shape, full = tuple(array.shape), (*self.shape, self.n)
+        if shape == full:
+            return array
+        fits = len(shape) <= len(full) and all(
+            own in (1, size) for own, size in zip(shape[::-1], full[::-1], strict=False)
+        )
+        if not fits or (name == "x" and shape[-1:] != (self.n,)):
+            raise ValueError(
+                f"{name} has shape {shape}, but y has shape {full}; {self._mend(name, shape)}"
+            )
+        if math.prod(shape[:-1]) != 1:
+            return np.broadcast_to(real_array(name, array), full)
+        row = np.broadcast_to(real_array(name, array).reshape(-1), self.n).copy()
+        return check_axis(row) if name == "x" else row
+
+    def _mend(self, name: str, shape: tuple[int, ...]) -> str:
+        if name == "x" and shape == self.shape[:1]:
+            return "y needs one scan a row: transpose it"
+        if name == "sigma" and shape == self.shape:
+            return f"for one number a scan, give shape {(*shape, 1)}"
+        return f"give ({self.n},) or {(*self.shape, self.n)}"
+
+    def chunks(self) -> list[slice]:
+        """Return runs of scans that are small enough to read at once."""
+        return cut([slice(0, self.count)], self.chunk_scans)
+
+    def rows(self, first: int, stop: int) -> Chunk:
+        """Return checked, contiguous x, y and sigma. What is shared has one row."""
+        x = self._axis(first, stop)
+        y = np.ascontiguousarray(as_signal(self._y.read(first, stop), self.complex_model))
+        if self._sigma is None:
+            return Chunk(x, y, None)
+        sigma = check_sigma(real_array("sigma", self._sigma.read(first, stop)), y, first)
+        return Chunk(x, y, np.ascontiguousarray(sigma))
+
+    def axes(self) -> Iterator[FloatArray]:
+        """Yield the shared x, or that of every scan, a chunk at a time."""
+        for chunk in self.chunks()[: None if len(self.x.shape) > 1 else 1]:
+            yield self._axis(chunk.start, chunk.stop)
+
+    def _axis(self, first: int, stop: int) -> FloatArray:
+        x = real_array("x", self._x.read(first, stop))
+        if not np.isfinite(x).all():
+            scan, point = np.argwhere(~np.isfinite(x))[0]
+            raise ValueError(
+                f"x must be finite, but is {x[scan, point]:g} at point {point} of scan "
+                f"{first + scan}: to leave a point out, give it any x and set y to NaN"
+            )
+        return np.ascontiguousarray(x)
+
+    @property
+    def needs_check(self) -> bool:
+        """Whether `rows` could refuse x or sigma of some scan."""
+        if len(self.x.shape) > 1:
+            return True
+        return self.sigma is not None and (len(self.sigma.shape) > 1 or not all(usable(self.sigma)))
+
+    def check(self, first: int, stop: int) -> None:
+        """Raise what `rows` would for x and sigma, reading y only if it has to excuse a sigma."""
+        self._axis(first, stop)
+        if self._sigma and not usable(real_array("sigma", self._sigma.read(first, stop))).all():
+            self.rows(first, stop)
+
+    def scan(self, index: int) -> Scan:
+        return self.rows(index, index + 1).scan(0)
+
+    def take(self, places: Iterable[int]) -> "ScanArray":
+        """Return these scans, of which there is at least one, as a stack in memory."""
+        # Each is copied at once, since a view would keep the whole slab around it alive.
+        read = zip(*(copy.deepcopy(self.scan(i)) for i in places), strict=True)
+        x, y, sigma = (
+            whole if whole is None or len(whole.shape) == 1 else np.array(rows)
+            for whole, rows in zip((self.x, self.y, self.sigma), read, strict=True)
+        )
+        return ScanArray(x, y, sigma, self.complex_model)
+
+    def per_scan(self, known: FloatArray) -> FloatArray:
+        """Return values (..., p) as one shared row, or one row a scan."""
+        if known.ndim == 1:
+            return known[None]
+        p = known.shape[-1]
+        try:
+            return np.ascontiguousarray(np.broadcast_to(known, (*self.shape, p)).reshape(-1, p))
+        except ValueError:
+            raise ValueError(
+                f"start and fixed have values of shape {known.shape[:-1]}, "
+                f"but the batch has shape {self.shape}: give one number, or one a scan"
+            ) from None
+
+
+def usable(sigma: FloatArray) -> Any:
+    return (sigma > 0) & (sigma < np.inf)
+
+
+def cut(runs: Iterable[slice], size: int) -> list[slice]:
+    """Return the runs in pieces of at most `size` scans."""
+    return [
+        slice(first, min(first + size, run.stop))
+        for run in runs
+        for first in range(run.start, run.stop, size)
+    ]
+
+
+def evenly_spaced(count: int, most: int) -> NDArray[np.intp]:
+    """Return at most `most` of the numbers below `count`, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def part(array: Any, rows: Any) -> Any:
+    """Return these rows of an array that may be None or one shared row."""
+    return array if array is None or len(array) == 1 else array[rows]

@@ -1,0 +1,166 @@
+"""Check the keywords of a fit, and gather what they say about each parameter."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.checks import real_array
+from ..._base.typing import FloatArray
+from .constraints import Bounds, Constraints, Tie, Ties, read_constraints
+from .curve import Curve
+from .parameters import ParameterTable
+from .problem import Problem
+from .solvers import Solver, check_solver
+
+
+class Task(NamedTuple):
+    """A checked problem, and the starting and held values that came with it."""
+
+    problem: Problem
+    start: FloatArray  # (..., p), NaN where the data has to supply a start
+    notes: tuple[str, ...] = ()
+
+    @property
+    def curve(self) -> Curve[Any]:
+        return self.problem.curve
+
+    @property
+    def constraints(self) -> Constraints:
+        return self.problem.constraints
+
+    def constrained(self, constraints: Constraints) -> "Task":
+        return self._replace(problem=self.problem._replace(constraints=constraints))
+
+    @property
+    def complete(self) -> bool:
+        """Whether every parameter has a value, in at least one scan."""
+        missing = np.isnan(self.start)
+        return not (
+            np.count_nonzero(missing) and missing.reshape(-1, missing.shape[-1]).all(axis=0).any()
+        )
+
+
+def make_task(
+    curve: Curve[Any],
+    start: Any = None,
+    fixed: Mapping[str, Any] | None = None,
+    free: Iterable[str] | None = None,
+    bounds: Bounds | None = None,
+    tie: Ties | None = None,
+    solver: Solver | None = None,
+) -> Task:
+    """Check the keywords of a fit."""
+    table = curve.table
+    starts = table.by_index("start", named_start(table, start))
+    held = table.by_index("fixed", fixed)
+    if held or free is not None or bounds is not None or tie is not None:
+        constraints = read_constraints(table, held, free, bounds, tie)
+    else:
+        constraints = curve.default_constraints
+    for argument, values in ("start", starts), ("fixed", held):
+        _refuse_non_finite(table, argument, values)
+    return _started(Problem(curve, constraints, check_solver(solver)), starts, held)
+
+
+def _started(problem: Problem, starts: dict[int, Any], held: dict[int, Any]) -> Task:
+    constraints, table = problem.constraints, problem.curve.table
+    notes = tuple(
+        f"{table.names[i]} is held at {value:g}, so its start was not used: "
+        "list it in free, or give the value in fixed"
+        for i, value in constraints.defaults.items()
+        if i in starts and np.any(starts[i] != value)
+    )
+    # A released parameter starts from its default. A tied one can start its source.
+    columns: dict[int, Any] = {
+        i: value for i in constraints.freed if (value := table.parameters[i].held) is not None
+    }
+    for i, value in columns.items():
+        columns[i] = min(max(value, constraints.lower[i]), constraints.upper[i])
+    for i, (source, factor, offset) in constraints.ties.items():
+        if i in starts and source not in starts:
+            columns[source] = (real_array("start", starts[i]) - offset) / factor
+    known = table.stack("start and fixed", columns | starts | constraints.defaults | held)
+    _refuse_outside(constraints, constraints.apply_ties(known))
+    return Task(problem, known, notes)
+
+
+def resized(task: Task, curve: Curve[Any]) -> Task:
+    """Return `task` for a curve with another number of bands.
+
+    What it says of all its bands alike carries over, and what it says of some only is dropped.
+    """
+    old, table = task.constraints, curve.table
+    starts, held, freed, bounds, ties = {}, {}, [], {}, {}
+    for i, parameter in enumerate(table.parameters):
+        peers, first = old.table.of_kind(parameter.kind), table.kinds.index(parameter.kind)
+        if not peers:
+            continue
+        values = task.start[peers]
+        if np.all(values == values[0]):
+            if old.fixed.issuperset(peers):
+                held[i] = values[0]
+            elif not parameter.band and peers[0] in old.variables.leader:
+                starts[i] = values[0]
+        if old.freed.issuperset(peers):
+            freed.append(i)
+        if all(k in old.given_bounds for k in peers):
+            bounds[i] = float(old.lower[peers].min()), float(old.upper[peers].max())
+        alike = len(peers) > 1 and all(old.given_ties.get(k) == (peers[0], 1, 0) for k in peers[1:])
+        if alike and i != first and i not in held:
+            ties[i] = Tie(first)
+    common = {
+        k: table.index[name]
+        for k, name in enumerate(old.table.names)
+        if not old.table.band[k] and name in table.index
+    }
+    for k, tie in old.given_ties.items():
+        if k in common and tie.source in common:
+            ties[common[k]] = tie._replace(source=common[tie.source])
+    constraints = Constraints(table, held, freed, bounds, ties)
+    return _started(task.problem._replace(curve=curve, constraints=constraints), starts, held)
+
+
+def named_start(table: ParameterTable, start: Any) -> Any:
+    """Return a start that is an array (..., p) as a mapping, and any other as it is."""
+    if start is None or hasattr(start, "items"):
+        return start
+    array = real_array("start", start)
+    if array.shape[-1:] != (len(table),):
+        raise ValueError(
+            f"start must map names to values, or hold all {len(table)} parameters along its last "
+            f"axis, but has shape {array.shape}"
+        )
+    return dict(zip(table.names, np.moveaxis(array, -1, 0), strict=True))
+
+
+def _refuse_non_finite(table: ParameterTable, argument: str, values: dict[int, Any]) -> None:
+    """Among values given scan by scan, one that is not finite costs only its scan."""
+    for i, value in values.items():
+        if isinstance(value, float) and value - value == 0:
+            continue
+        if not np.isfinite(real_array(f"{argument}[{table.names[i]!r}]", value)).any():
+            raise ValueError(f"{argument} of {table.names[i]} must be finite, not {value}")
+
+
+def _refuse_outside(constraints: Constraints, known: FloatArray) -> None:
+    outside = (known < constraints.lower) | (known > constraints.upper)
+    if not np.count_nonzero(outside):
+        return
+    outside[..., list(constraints.ties)] = False  # their sources' bounds stand for theirs
+    for where in np.argwhere(outside)[:1]:
+        i = where[-1]
+        raise ValueError(
+            f"{'the held value' if i in constraints.held else 'start'} of "
+            f"{constraints.table.names[i]}, {known[tuple(where)]:g}, lies outside its bounds "
+            f"[{constraints.lower[i]:g}, {constraints.upper[i]:g}]"
+        )
+
+
+def require_scalar(task: Task) -> Task:
+    """Refuse values given scan by scan."""
+    if task.start.ndim > 1:
+        raise ValueError(
+            "start and fixed take one number a parameter here; fit_batch takes one a scan"
+        )
+    return task

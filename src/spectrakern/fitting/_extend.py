@@ -1,0 +1,65 @@
+"""All that a technique may import from `fitting`. docs/architecture.md says how to add one."""
+
+from ._core.backend import evaluate
+from ._core.constraints import Constraints
+from ._core.curve import Curve, ReferenceKernel
+from ._core.definition import Definition
+from ._core.parameters import Parameter, ParameterTable
+from ._core.problem import Problem
+from ._core.scan import Scan, check_axis, is_complex
+from ._core.solvers import LevenbergMarquardt
+from ._core.task import Task, make_task, resized
+from ._model import BandModel, Roles
+from ._results.batch import BatchResult
+from ._results.fit import FitResult
+from ._results.fit_figure import component_color, draw_curve, draw_fit, draw_residuals, smooth_axis
+from ._results.intervals import curve_covariance
+from ._results.report import Report
+from ._run.single import finish
+from ._search.bands import BandSearch
+from ._search.base import Selection, search_of
+from ._search.candidates import Grid, Pursuit, candidate_grid, spacing
+from ._search.labels import Labels
+from ._search.ranking import ranked, ranking_chi2
+from ._search.stepwise import StepwiseFits
+
+__all__ = [
+    "BandModel",
+    "BandSearch",
+    "BatchResult",
+    "Constraints",
+    "Curve",
+    "Definition",
+    "FitResult",
+    "Grid",
+    "Labels",
+    "LevenbergMarquardt",
+    "Parameter",
+    "ParameterTable",
+    "Problem",
+    "Pursuit",
+    "ReferenceKernel",
+    "Report",
+    "Roles",
+    "Scan",
+    "Selection",
+    "StepwiseFits",
+    "Task",
+    "candidate_grid",
+    "check_axis",
+    "component_color",
+    "curve_covariance",
+    "draw_curve",
+    "draw_fit",
+    "draw_residuals",
+    "evaluate",
+    "finish",
+    "is_complex",
+    "make_task",
+    "ranked",
+    "ranking_chi2",
+    "resized",
+    "search_of",
+    "smooth_axis",
+    "spacing",
+]

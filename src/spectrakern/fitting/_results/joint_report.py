@@ -1,0 +1,47 @@
+"""A global fit as text and as a figure."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from ..._base.figure import finish, new_figure
+from ..._base.typing import PathLike
+from .._core.scan_array import evenly_spaced
+from .fit_figure import draw_fit
+from .text import Row, aligned, goodness, parameter_rows
+
+if TYPE_CHECKING:
+    from .joint import GlobalResult
+
+MOST_DATASETS = 12
+
+
+def global_summary(both: GlobalResult) -> str:
+    lines = [f"Global fit of {len(both.fits)} scans", goodness(both)]
+    if not math.isnan(both.chi2):
+        rows: list[Row] = [("shared", "value", "error", "")]
+        for name in both.shared:
+            rows += parameter_rows(both._owner(name), [name])
+        for k, fit in enumerate(both.fits[:MOST_DATASETS]):
+            rows.append((f"scan {k}", "", "", f"chi2 {fit.chi2:.6g}"))
+            own = parameter_rows(fit, (name for name in fit.values if name not in both.shared))
+            rows += [(f"  {name}", *rest) for name, *rest in own]
+        lines += ["", *aligned(rows)]
+    if len(both.fits) > MOST_DATASETS:
+        lines.append(f"  ... and {len(both.fits) - MOST_DATASETS} more scans")
+    found = dict.fromkeys(w for fit in both.fits[:MOST_DATASETS] for w in fit.warnings)
+    return "\n".join(lines + [f"Warning: {warning}" for warning in found])
+
+
+def plot_global(both: GlobalResult, path: PathLike | None) -> Any:
+    """Draw each scan, or an even sample of very many."""
+    shown = evenly_spaced(len(both.fits), MOST_DATASETS)
+    columns = min(shown.size, 2 if shown.size <= 4 else 3)
+    rows = -(-shown.size // columns)
+    figure = new_figure(path, (5.5 * columns, 4 * rows))
+    panels = figure.subfigures(rows, columns, squeeze=False).ravel()
+    for panel, k in zip(panels, shown, strict=False):
+        draw_fit(panel, both.fits[k], legend=k == 0)
+        panel.axes[0].set_title(f"scan {k}: {both.fits[k].status}", fontsize="medium")
+    return finish(figure, path)

@@ -1,0 +1,67 @@
+"""The third of a model's three roles: what it says and draws about a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from ..._base.figure import finish, new_figure
+from ..._base.typing import FloatArray, PathLike
+from .._core.curve import Curve
+from .fit_figure import draw_fit
+
+if TYPE_CHECKING:
+    from .fit import FitResult
+
+C = TypeVar("C", bound=Curve[Any], covariant=True)
+
+
+class Report(Generic[C]):
+    """Derived quantities, components, warnings and the figure.
+
+    `values` has all parameters along its last axis.
+
+    Attributes
+    ----------
+    axis_labels : (str, str)
+        The names of x and y in figures.
+    """
+
+    axis_labels = "x", "y"
+
+    def __init__(self, curve: C) -> None:
+        self.curve = curve
+
+    def derived(self, values: FloatArray) -> dict[str, FloatArray]:
+        """Return physical quantities, each of shape (...). Their errors are propagated."""
+        return {}
+
+    def components(self, x: FloatArray, values: FloatArray) -> dict[str, FloatArray]:
+        """Return labelled curves to draw beneath the fit."""
+        return {}
+
+    def warnings(self, fit: FitResult[Any]) -> Iterable[str]:
+        """Return what else a user should know about a fit that has values."""
+        return ()
+
+    def remarks(self, fit: FitResult[Any]) -> Iterable[str]:
+        """Return further lines for the summary."""
+        return ()
+
+    def plot(self, fit: FitResult[Any], path: PathLike | None) -> Any:
+        """Return the figure. `fit` may have a scale or a baseline, which ``fit._bare`` has not."""
+        figure = new_figure(path, (7.5, 5.5))
+        draw_fit(figure, fit)
+        return finish(figure, path)
+
+    def equivalent_solutions(self, fit: FitResult[Any]) -> Any:
+        raise TypeError(f"{type(self.curve.model).__name__} has no equivalent solutions")
+
+    def bare(self, fit: FitResult[Any]) -> FitResult[Any]:
+        """Return the fit of the technique's own curve that `fit` contains."""
+        return fit
+
+
+def report_of(curve: Curve[Any]) -> Report[Any]:
+    """Return the report that belongs to the same model as `curve`."""
+    return curve.model._report

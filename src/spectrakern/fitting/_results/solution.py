@@ -1,0 +1,97 @@
+"""The numbers of one fit, on which its intervals, warnings, text and figure build."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.outcome import CONVERGED, Outcome
+from ..._base.typing import FloatArray
+from .._core.backend import evaluate
+from .._core.curve import M
+from .._core.problem import Problem
+from .._core.scan import Scan
+from .base import Fits
+from .diagnosis import STATUS_NAMES
+
+
+class Solution(Fits[M]):
+    """The part of `FitResult` that needs no `Report`."""
+
+    _joint = False  # whether it is a part of a global fit
+
+    def __init__(
+        self, problem: Problem, scan: Scan, start: FloatArray, out: Outcome, notes: Iterable[str]
+    ) -> None:
+        super().__init__(problem, start, out, notes)
+        self._take_data(*scan)
+
+    def _take_data(self, x: Any, y: Any, sigma: Any) -> None:
+        self._scan, self.x, self.y, self.sigma = Scan(x, y, sigma), x, y, sigma
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Every parameter's value, by name."""
+        return dict(zip(self.model.parameter_names, self._out.values[0].tolist(), strict=True))
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        """Standard errors by name: 0 if held, NaN on a bound, infinite if undetermined."""
+        errors = np.sqrt(abs(self.covariance.diagonal()))
+        return dict(zip(self.model.parameter_names, errors.tolist(), strict=True))
+
+    @property
+    def covariance(self) -> FloatArray:
+        """The covariance, shape (p, p), in the order of ``model.parameter_names``."""
+        return self._out.covariance[0]
+
+    @property
+    def chi2(self) -> float:
+        """The weighted sum of squared residuals."""
+        return float(self._out.chi2[0])
+
+    @property
+    def dof(self) -> int:
+        """The degrees of freedom: points less the parameters that the data determined."""
+        return int(self._out.dof[0])
+
+    @property
+    def reduced_chi2(self) -> float:
+        """χ² per degree of freedom."""
+        return self.chi2 / self.dof if self.dof > 0 else float("nan")
+
+    @property
+    def iterations(self) -> int:
+        """The number of steps that the solver took."""
+        return int(self._out.iterations[0])
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is ``"converged"``."""
+        return bool(self._out.status[0] == CONVERGED)
+
+    @property
+    def status(self) -> str:
+        """How the fit ended.
+
+        One of "converged", "iteration limit", "stalled", "too few points", "not finite",
+        "no band found" and "needs a start".
+        """
+        return STATUS_NAMES[self._out.status[0]]
+
+    @cached_property
+    def best_fit(self) -> NDArray[Any]:
+        """The fitted curve at `x`, shape (n,)."""
+        return evaluate(self._curve, self.x[None], self._out.values)[0]
+
+    @property
+    def residuals(self) -> NDArray[Any]:
+        """``y - best_fit``, not weighted, and NaN at missing points."""
+        return self.y - self.best_fit
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Keywords that repeat the fit: ``model.fit(x, y, sigma=sigma, **settings)``."""
+        return self._settings(self._start)

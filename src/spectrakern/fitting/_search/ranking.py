@@ -1,0 +1,39 @@
+"""Rank fits of one scan that came from different starts."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._base.outcome import CONVERGED, NO_SIGNAL, Outcome
+from ..._base.typing import FloatArray
+
+# The share by which a fit must lower χ² to replace one that follows a start or a series.
+SUBSTANTIAL = 0.1
+# A fit that needs more steps is usually drifting along a flat direction, as when two bands merge.
+DRIFTING_STEPS = 300
+# Such a fit gains a little χ² for its unphysical values, so it must be this much better to win.
+DRIFT_HANDICAP = 1.02
+# Fits whose χ² differ by less than this share are one minimum, reached twice.
+SAME_MINIMUM = 1e-4
+
+
+def reached_minimum(out: Outcome) -> Any:
+    """Return True where a fit converged in fewer than `DRIFTING_STEPS` steps."""
+    ended = (out.status == CONVERGED) | (out.status == NO_SIGNAL)
+    return ended & (out.iterations < DRIFTING_STEPS)
+
+
+def ranking_chi2(out: Outcome) -> FloatArray:
+    """Return χ² with a handicap for fits that reached no minimum, and infinity for failed ones."""
+    handicap = np.where(reached_minimum(out), 1.0, DRIFT_HANDICAP)
+    return np.where(np.isnan(out.chi2), np.inf, out.chi2 * handicap)
+
+
+def ranked(most: int, *outcomes: Outcome) -> Outcome:
+    """Return the best `most` fits that differ in χ², best first, without errors."""
+    columns = zip(*outcomes, strict=True)
+    out = Outcome._make(None if k == 1 else np.concatenate(c) for k, c in enumerate(columns))
+    scores = ranking_chi2(out)
+    order = np.argsort(scores, kind="stable")
+    differs = np.append(True, scores[order[1:]] > scores[order[:-1]] * (1 + SAME_MINIMUM))
+    return out.take(order[differs][:most])
