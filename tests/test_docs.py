@@ -9,6 +9,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import spectrakern as sk
@@ -50,6 +51,6 @@ def test_the_docstring_examples_run():
         ):
             item = getattr(module, name)
             for own in item, *filter(inspect.isfunction, vars(item).values()):
-                for test in finder.find(own, name, False, vars(module) | {"sk": sk}):
+                for test in finder.find(own, name, False, vars(module) | {"sk": sk, "np": np}):
                     runner.run(test)
     assert runner.tries > 0 and not runner.failures
