@@ -77,3 +77,22 @@ def test_automatic_phasing(compare):
 @pytest.mark.parametrize("name", ["aspirin", "strychnine"])
 def test_automatic_phasing_of_measured(compare, measured, name):
     compare_phasing(compare, f"Automatic phasing, {name}", [sk.read(measured / "nmr" / name)])
+
+
+def test_automatic_phasing_of_a_series(compare):
+    """The peer finds the phases of each FID, which is as much as it can do: it loses the signs."""
+    fid = simulated(0, 30, -50)
+    delays = np.geomspace(0.01, 10, 16)
+    recovery = (1 - 2 * np.exp(-delays))[:, np.newaxis]
+    series = replace(fid, y=recovery * fid.y, coords={"delay": delays})
+    unphased = sk.nmr.spectrum(series, phase=(0, 0)).y
+
+    def ours():
+        return sk.nmr.spectrum(series, phase="auto", threads=1).y
+
+    def autops():
+        return [proc_autophase.autops(row, "acme", disp=False) for row in unphased[::4]]
+
+    assert rms_of_peak(ours(), sk.nmr.spectrum(series, phase=(30, -50)).y.real) < 1e-3
+    work = "Automatic phasing of an inversion recovery, per FID"
+    compare(work, (ours, 16), {"nmrglue autops (ACME)": (autops, 4)}, rounds=3)

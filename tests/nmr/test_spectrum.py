@@ -126,6 +126,7 @@ FID = simulate(10, spectral_width=WIDTH, points=64)
         (lambda: spectrum(FID, line_broadening=-1e5), ValueError, "without bound"),
         (lambda: spectrum(FID, gaussian_broadening=-1), ValueError, "must not be negative"),
         (lambda: spectrum(replace(FID, meta={"group_delay": 70})), ValueError, "group delay"),
+        (lambda: spectrum(replace(FID, meta={"used_points": 1})), ValueError, "leave 1 of"),
         (lambda: spectrum(FID, size=100.5), TypeError, "size must be a whole number"),
         (lambda: simulate([1, 2], [1, 2, 3], spectral_width=1), ValueError, r"amplitude \(3,\)"),
         (lambda: simulate(1, 1, -1, spectral_width=1), ValueError, "lorentz_fwhm"),

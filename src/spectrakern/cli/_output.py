@@ -75,7 +75,7 @@ def _belongs_to(path: Path, source: Path) -> bool:
     """Say whether `path` is `source`, or one of the extensionless files of its NMR folder."""
     if not source.exists():
         return False
-    folder = source.parent if source.name == "fid" else source
+    folder = source.parent if source.name in ("fid", "ser") else source
     return path.samefile(source) or (not path.suffix and folder.resolve() in path.resolve().parents)
 
 

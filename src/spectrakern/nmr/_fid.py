@@ -85,6 +85,8 @@ def prepared(fid: Trace, most_points: int) -> Signal:
         if points := min(points, most_points - used):
             end = np.apply_along_axis(predict_forward, -1, y[..., :used], points, order)
             y, used = np.concatenate([y[..., :used], end], axis=-1), used + points
+    if used < 2:
+        raise ValueError(f"the stored settings leave {used} of the FID's points, and 2 are needed")
     if not 0 <= delay < used:
         raise ValueError(f"the group delay of {delay:g} must lie within the {used} points in use")
     return Signal(y, dwell, delay, used)

@@ -148,6 +148,7 @@ def test_varian_absolute_value(tmp_path):
     "procpar",
     [
         {"awc": 0.1},
+        {"gf": 1e-300},
         {"ssfilter": 100},
         {"wtfile": "mine"},
         {"dcg": "dc"},

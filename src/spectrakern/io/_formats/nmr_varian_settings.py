@@ -13,6 +13,8 @@ _NOT_APPLIED = {
     "downsamp": "downsampling",
 }
 _DISPLAY_MODES = {"av": "magnitude", "pwr": "power"}
+# The seconds that gf can sensibly have: from less than any dwell time up to VnmrJ's own limit.
+GAUSSIAN_TIMES = (1e-9, 1e3)
 
 
 def processing_settings(parameters: Parameters, points: int, width: float) -> dict[str, Any]:
@@ -71,6 +73,9 @@ def _broadening(parameters: Parameters) -> dict[str, Any]:
     """Translate exp(−π·lb·t − ((t − gfs)/gf)²), up to a constant factor."""
     lorentz = parameters.number("lb", 0)
     if not (time := abs(parameters.number("gf", 0))):
+        return {"line_broadening": lorentz}
+    if not GAUSSIAN_TIMES[0] <= time <= GAUSSIAN_TIMES[1]:
+        parameters.not_applied("gf", "Gaussian window")
         return {"line_broadening": lorentz}
     return {
         "line_broadening": lorentz - 2 * parameters.number("gfs", 0) / (math.pi * time**2),
