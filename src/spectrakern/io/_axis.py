@@ -1,6 +1,7 @@
 """Recognise an axis by its values, and put scans that have different axes on one."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,8 @@ def same_steps(a: FloatArray, b: FloatArray) -> bool:
 
 def same_axis(a: Trace, b: Trace) -> bool:
     """Say whether two traces have the same x, and no units that contradict each other."""
-    units = ({a.meta.get(key), b.meta.get(key)} - {None} for key in ("x_unit", "y_unit"))
+    of_x = {trace.meta.get("x_unit", trace.meta.get("stated_x_unit")) for trace in (a, b)}
+    units = (of_x - {None}, {a.meta.get("y_unit"), b.meta.get("y_unit")} - {None})
     return (
         a.x.shape == b.x.shape
         and (np.array_equal(a.x, b.x) or np.allclose(a.x, b.x, rtol=1e-12, atol=0))
@@ -85,12 +87,15 @@ def same_axis(a: Trace, b: Trace) -> bool:
     )
 
 
-def merge(axes: Sequence[FloatArray], *stacks: FloatArray) -> tuple[FloatArray, ...]:
+def merge(axes: Sequence[FloatArray], *stacks: Any) -> tuple[FloatArray, ...]:
     """Return all x of `axes`, and each stack on that axis, with NaN where a scan has no point."""
+    if np.isfinite(axes[0]).all() and all(np.array_equal(axis, axes[0]) for axis in axes):
+        return (axes[0].copy(), *map(np.asanyarray, stacks))
     x = np.unique(np.concatenate([axis[np.isfinite(axis)] for axis in axes]))
     if len(x) * len(axes) > MAX_MERGED_VALUES:
         raise ValueError("the scans have too many different x to share one axis: choose with y")
-    merged = [np.full((len(axes), len(x)), np.nan) for _ in stacks]
+    kinds = [np.result_type(float, *{row.dtype for row in stack}) for stack in stacks]
+    merged = [np.full((len(axes), len(x)), np.nan, kind) for kind in kinds]
     for i, axis in enumerate(axes):
         known = np.isfinite(axis)
         places = np.searchsorted(x, axis[known])

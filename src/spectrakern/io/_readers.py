@@ -9,7 +9,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._base.trace import Trace
-from ._formats import containers, foreign, jcamp, nmr, nmr_jcamp, omnic, opus, workbook
+from ._formats import (
+    asp,
+    foreign,
+    hdf5,
+    jcamp,
+    matlab,
+    netcdf,
+    nmr,
+    nmr_jcamp,
+    npy,
+    omnic,
+    opus,
+    spc,
+    workbook,
+)
 from ._options import Options
 from ._source import Source
 from ._text.reader import read_text
@@ -68,10 +82,13 @@ BINARY_READERS = (
     Reader(
         "workbook", "a workbook", workbook.is_workbook, workbook.read_workbook, (*_TABLES, "sheet")
     ),
-    Reader("NumPy", "a file of arrays", containers.is_npy, containers.read_npy, _ARRAYS),
-    Reader("NumPy", "a file of arrays", containers.is_npz, containers.read_npz, _ARRAYS),
-    Reader("HDF5", "a file of arrays", containers.is_hdf5, containers.read_hdf5, _ARRAYS),
-    Reader("MATLAB", "a file of arrays", containers.is_mat, containers.read_mat, _ARRAYS),
+    Reader("NumPy", "a file of arrays", npy.is_npy, npy.read_npy, _ARRAYS),
+    Reader("NumPy", "a file of arrays", npy.is_npz, npy.read_npz, _ARRAYS),
+    Reader("HDF5", "a file of arrays", matlab.is_mat_hdf5, matlab.read_mat_hdf5, _ARRAYS),
+    Reader("HDF5", "a file of arrays", hdf5.is_hdf5, hdf5.read_hdf5, _ARRAYS),
+    Reader("MATLAB", "a file of arrays", matlab.is_mat, matlab.read_mat, _ARRAYS),
+    Reader("netCDF", "a file of arrays", netcdf.is_classic, netcdf.read_classic, _ARRAYS),
+    Reader("SPC", "an SPC file", spc.is_spc, spc.read_spc, ("y",)),
 )
 TEXT_READERS = (
     Reader(
@@ -81,6 +98,7 @@ TEXT_READERS = (
         _read_jcamp,
         ("y", "encoding", *_FIDS),
     ),
+    Reader("Agilent ASP", "an ASP file", asp.is_asp, asp.read_asp, ("encoding",)),
     Reader("text", "text", lambda source: True, _read_text, (*_TABLES, "delimiter", "encoding")),
 )
 

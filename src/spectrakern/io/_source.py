@@ -1,5 +1,6 @@
 """A file whose format is not known yet: what the readers look at to recognise their own."""
 
+import os
 import zipfile
 from functools import cached_property
 from pathlib import Path
@@ -18,10 +19,11 @@ class Source:
         self.path = path
         self.is_folder = path.is_dir()
         self._encoding = encoding
-        self.start = b""
+        self.start, self.size = b"", 0
         if not self.is_folder:
             with open(path, "rb", buffering=0) as file:
                 self.start = file.read(START_BYTES)
+                self.size = file.seek(0, os.SEEK_END)
 
     @cached_property
     def members(self) -> list[str]:
@@ -43,5 +45,5 @@ class Source:
 
     @cached_property
     def _decoded(self) -> tuple[bytes, str]:
-        is_whole = len(self.start) < START_BYTES
+        is_whole = len(self.start) == self.size
         return as_utf8(self.start if is_whole else self.path.read_bytes(), self._encoding)

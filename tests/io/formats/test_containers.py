@@ -11,7 +11,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 import spectrakern as sk
-from spectrakern.io._formats import containers as _containers
+from spectrakern.io._formats import variable as _variable
 from spectrakern.io._formats import workbook as _workbook
 
 X = np.linspace(2800, 2895, 20)
@@ -100,6 +100,29 @@ def test_any_leading_shape(save, path):
     assert_array_equal(sk.read(path).y, Y.reshape(2, 3, 20), strict=True)
 
 
+@pytest.mark.parametrize("options", [{}, {"x": "d/a/wn"}, {"x": "wn", "y": "d/*/signal"}])
+def test_structs_with_an_axis_each(path, options):
+    structs = {"a": {"wn": X, "signal": Y[0]}, "b": {"wn": X[:15] + 1, "signal": Y[1, :15]}}
+    save_mat(path, {"d": structs})
+    trace = sk.read(path, **options)
+    for scan, own in zip(trace.y, structs.values(), strict=True):
+        assert_array_equal([trace.x[~np.isnan(scan)], scan[~np.isnan(scan)]], [*own.values()])
+    assert_array_equal(sk.read(path, y="d/b/signal").x, X[:15] + 1)
+
+
+def test_numbered_pairs_with_an_axis_each(save, path):
+    save(path, {"x1": X, "y1": Y[0], "x2": X + 500, "y2": Y[1]})
+    assert_array_equal(sk.read(path).x, [*X, *X + 500])
+    assert_array_equal(sk.read(path, y="y2").x, X + 500)
+
+
+def test_an_array_with_one_value_a_scan_is_a_coordinate(save, path):
+    save(path, {"x": X, "y": Y, "delay": np.arange(6) / 2, "gain": 2.0})
+    assert {k: v.tolist() for k, v in sk.read(path).coords.items()} == {
+        "delay": [0, 0.5, 1, 1.5, 2, 2.5]
+    }
+
+
 def test_a_cut_file_is_an_error(save, path):
     save(path, {"x": X, "y": Y})
     path.write_bytes(path.read_bytes()[:-300])
@@ -137,7 +160,7 @@ def test_npy_scans_without_an_axis(path, scans):
 
 
 def test_large_arrays_stay_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(_containers, "MAPPED_BYTES", 100)
+    monkeypatch.setattr(_variable, "MAPPED_BYTES", 100)
     cube = Y.reshape(2, 3, 20).astype("f4")
     np.save(tmp_path / "x.npy", X)
     np.save(tmp_path / "cube.npy", cube)
@@ -153,7 +176,7 @@ def test_large_arrays_stay_on_disk(tmp_path, monkeypatch):
 
 
 def test_matlab_7_3_is_hdf5_after_a_header(path, monkeypatch):
-    monkeypatch.setattr(_containers, "MAPPED_BYTES", 100)
+    monkeypatch.setattr(_variable, "MAPPED_BYTES", 100)
     with h5py.File(path, "w", userblock_size=512) as file:
         file["x"], file["y"] = X[:, None], Y.T
     with open(path, "r+b") as file:
@@ -194,6 +217,27 @@ def test_workbook_with_several_sheets(path):
     with pytest.raises(ValueError, match="--sheet"):
         sk.read(path)
     assert_array_equal(sk.read(path, sheet="ppp").y, Y[1])
+
+
+@pytest.mark.parametrize(
+    ("heading", "shown_as", "stored"),
+    [("Reflectance (%)", "0.0%", 0.9), ("Reflectance", "0%", 0.9), ("%R", '0.0"%"', 90.0)],
+)
+def test_percent_cells_are_divided_once(path, heading, shown_as, stored):
+    book = openpyxl.Workbook()
+    book.active.append(["Wavenumber", heading])
+    for row, x in enumerate(X, 2):
+        book.active.append([x, stored])
+        book.active.cell(row, 2).number_format = shown_as
+    book.save(path)
+    assert_array_equal(sk.atr.reflectance(sk.read(path)).y, np.full(20, 0.9))
+
+
+def test_formulas_without_values_are_reported(path):
+    rows = [[x, y, "=2*B2"] for x, y in zip(X, Y[0], strict=True)]
+    save_workbook(path, {"Data": [["x", "y", "Doubled"], *rows]})
+    with pytest.warns(UserWarning, match="left out formulas in 'Doubled'"):
+        assert_array_equal(sk.read(path).y, Y[0])
 
 
 def test_workbook_limits(path, monkeypatch):

@@ -97,3 +97,11 @@ def test_compound_files(read_text):
 def test_faults_name_the_line(read_text, text, message):
     with pytest.raises(ValueError, match=message):
         read_text(text)
+
+
+@pytest.mark.parametrize("lines", ["100 0 1\n104 4 5\n102 2 3", "100@A\n104DE\n102BC"])
+def test_lines_out_of_order_fail_the_x_sequence_check(read_text, lines):
+    text = "##TITLE=t\n##FIRSTX=100\n##LASTX=105\n##NPOINTS=6\n##XYDATA=(X++(Y..Y))\n{}\n##END=\n"
+    with pytest.raises(ValueError, match="X-sequence check"):
+        read_text(text.format(lines))
+    assert read_text(text.format("\n".join(sorted(lines.split("\n"))))).y.tolist() == [*range(6)]

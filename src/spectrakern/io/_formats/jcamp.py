@@ -12,7 +12,7 @@ from .. import _units
 from .._axis import same_axis
 from .._errors import LineError, quoted
 from .._options import Options, listed, pick
-from .asdf import Line, ordinates, plain_numbers
+from .asdf import Line, check_x_sequence, ordinates, plain_numbers
 
 # A few bytes of repeat counts can stand for any number of points.
 MAX_POINTS = 2**23
@@ -190,11 +190,14 @@ def _trace(page: _Page) -> Trace:
 
 
 def _even_table(page: _Page) -> tuple[FloatArray, FloatArray]:
-    y = np.array(ordinates(page.table.more, page.count))
+    table = ordinates(page.table.more, page.count)
+    y = np.array(table.values)
     _check_count(page, len(y), page.count)
     symbol = page.symbols[0]
     first, last = page.number("FIRST", symbol, "FIRSTX"), page.number("LAST", symbol, "LASTX")
-    return np.linspace(first, last, len(y)), y
+    x = np.linspace(first, last, len(y))
+    check_x_sequence(table, x, page.number("FACTOR", symbol, "XFACTOR", default="1"))
+    return x, y
 
 
 def _xy_table(page: _Page) -> tuple[FloatArray, FloatArray]:

@@ -42,19 +42,30 @@ def _marked_encoding(data: bytes) -> str | None:
     head = data[:_SAMPLE]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > max(len(head) / 4, 10 * min(even, odd)):
-        return "utf-16-be" if even > odd else "utf-16-le"
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+        if not _CONTROL.search(head.decode(encoding, "ignore").encode()):  # as in 16-bit counts
+            return encoding
     return None
 
 
 def _refuse_binary(data: bytes) -> None:
     control = _CONTROL.search(data, 0, _SAMPLE)
     at = control.start() if control else data.find(0)
-    if at >= 0:
-        raise LineError(
-            data.count(b"\n", 0, at) + 1,
-            f"byte {data[at]:#04x} is not text: the file is damaged or in a binary format that "
-            "spectrakern does not read; export it as text or JCAMP-DX",
-        )
+    if at < 0:
+        return
+    after_numbers = re.search(
+        rb"(?:^|\n)[-+\d.,;eE \t]*\d\r?\n[ -~\t]*\Z", data[max(at - 400, 0) : at]
+    )
+    raise LineError(
+        data.count(b"\n", 0, at) + 1,
+        f"byte {data[at]:#04x} is not text"
+        + (
+            ", so the file is damaged"
+            if after_numbers
+            else ", so this is a binary format that spectrakern does not read: export it as text "
+            "or JCAMP-DX from the instrument's software"
+        ),
+    )
 
 
 def _decoded(data: bytes, encoding: str) -> str:

@@ -51,7 +51,12 @@ class Series:
 
     def heading(self, i: int) -> str:
         """Return the name and unit of a series."""
-        return f"{self.names[i]} {self.units[i]}".strip()
+        name, unit = self.names[i], self.units[i]
+        return (
+            f"{name} ({unit})"
+            if name and unit and unit[0] not in "(["
+            else f"{name} {unit}".strip()
+        )
 
     def label(self, i: int) -> str:
         """Return how messages refer to a series."""
