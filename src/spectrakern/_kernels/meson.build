@@ -1,10 +1,12 @@
 # Built once, for the baseline instruction set.
 portable = [
+  'annuli',
   'cells',
   'cpu',
   'custom',
   'driver',
   'hilbert_schmidt',
+  'tracking',
 ]
 
 # Translated to C once, then compiled for each instruction set as <name>_<isa>.

@@ -3,5 +3,13 @@
 from ._adequacy import Adequacy, adequacy
 from ._model import FabryPerotModel
 from ._planning import smallest_shift
+from ._rings import scan_from_image, scan_from_profile
 
-__all__ = ["Adequacy", "FabryPerotModel", "adequacy", "smallest_shift"]
+__all__ = [
+    "Adequacy",
+    "FabryPerotModel",
+    "adequacy",
+    "scan_from_image",
+    "scan_from_profile",
+    "smallest_shift",
+]

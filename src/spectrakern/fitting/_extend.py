@@ -4,6 +4,7 @@ from ._core.backend import evaluate
 from ._core.constraints import Constraints
 from ._core.curve import Curve, ReferenceKernel
 from ._core.definition import Definition
+from ._core.noise import examine
 from ._core.parameters import Parameter, ParameterTable
 from ._core.problem import Problem
 from ._core.scan import Scan, check_axis, is_complex
@@ -53,6 +54,7 @@ __all__ = [
     "draw_fit",
     "draw_residuals",
     "evaluate",
+    "examine",
     "finish",
     "is_complex",
     "make_task",

@@ -1,0 +1,3 @@
+from .._base.typing import FloatArray
+
+def track(y: FloatArray, order: FloatArray, warp: float, turn: float, path: FloatArray) -> None: ...
