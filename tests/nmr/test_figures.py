@@ -24,3 +24,11 @@ def test_a_fit_runs_from_right_to_left_too(tmp_path):
     )
     figure = sk.nmr.LineModel(1).fit(spectrum.x, spectrum.y.real).plot(tmp_path / "fit.png")
     assert [axes.xaxis_inverted() for axes in figure.axes] == [True, True]
+
+
+def test_a_series_is_labelled_by_its_delays_and_a_magnitude_as_such(tmp_path):
+    fids = sk.nmr.simulate(10, [[1], [2]], spectral_width=100, points=64)
+    fids.coords["delay"] = np.array([0.25, 3])
+    (axes,) = sk.nmr.plot(sk.nmr.spectrum(fids, phase="magnitude"), tmp_path / "a.png").axes
+    assert axes.get_legend_handles_labels()[1] == ["delay 0.25", "delay 3"]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Frequency (Hz)", "Magnitude")

@@ -13,6 +13,7 @@ from .._base.csv import write_table
 from .._base.trace import Trace
 from ..fourier import WINDOWS
 from ..nmr._fid import SPECTRUM_UNITS
+from ..nmr._plot import coordinates_of, plot_spectra
 from ..nmr._spectrum import PHASE_NAMES, already_processed, carry_out, planned
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
@@ -77,8 +78,6 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         write_table(args.out, _columns(spectra))
     if args.plot:
-        from ..nmr._figures import plot_spectra
-
         plot_spectra(spectra, args.plot)
     announce(args.out, args.plot)
     return 0
@@ -141,7 +140,7 @@ def _summary(spectrum: Trace) -> str:
     lines = [f"{meta['path']}: {', '.join(_steps(meta)) if 'size' in meta else 'a spectrum'}"]
     rows = spectrum.y.reshape(-1, spectrum.x.size)
     for index, row in enumerate(rows[:_LISTED_SCANS].real):
-        parts = [f"{name} {values.flat[index]}" for name, values in spectrum.coords.items()]
+        parts = [coordinates_of(spectrum, index)] if spectrum.coords else []
         if isinstance(phase := meta.get("phase"), str):
             parts.append(f"{phase} spectrum")
         elif phase is not None:
