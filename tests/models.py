@@ -1,5 +1,6 @@
 """One example of every model, with an axis and true parameters."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -86,3 +87,19 @@ def fabry_perot(shift=0.1, reflectivity=0.85, doppler=0.08, lorentz=0.02, phase=
 
 EXAMPLES["fabry-perot"] = fabry_perot()
 EXAMPLES["fabry-perot-sharp"] = fabry_perot(-0.3, 0.97, 0.02, 0.005)
+
+
+def with_baseline(name, *coefficients, **imaginary):
+    """An example with a polynomial whose coefficients are given for x from −1 to 1."""
+    model, x, truth = EXAMPLES[name]
+    own = {f"baseline_{k}": c / (np.ptp(x) / 2) ** k for k, c in enumerate(coefficients)}
+    own |= imaginary | ({"baseline_origin": x.mean()} if len(coefficients) > 1 else {})
+    return Example(replace(model, baseline=len(coefficients) - 1), x, truth | own)
+
+
+EXAMPLES["sfg-baseline"] = with_baseline("sfg-Aa", 0.2, 0.1)
+EXAMPLES["sfg-field-baseline"] = with_baseline("sfg-Aa-field", 0, 0.1, baseline_imag_1=-2e-3)
+EXAMPLES["nmr-baseline"] = with_baseline("nmr-lorentz", 0, 20, -15)
+EXAMPLES["atr-factor"] = with_baseline("atr", 0.95)
+EXAMPLES["atr-baseline"] = with_baseline("atr", 1.02, -0.02)
+EXAMPLES["fabry-perot-baseline"] = with_baseline("fabry-perot", 3, 1, 2)

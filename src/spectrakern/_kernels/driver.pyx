@@ -3,7 +3,6 @@
 Arrays are C-contiguous float64 with one row a scan, or a single row that all scans share.
 """
 
-from cython cimport floating
 from libc.math cimport NAN
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
@@ -35,43 +34,14 @@ cdef class Kernel:
         )
         self.owner, self.raised = owner, raised
 
-    def scaled(self):
-        """Return the kernel that multiplies this one by a further, last parameter."""
-        cdef kernel_function function = scale_kernel[double]
-        cdef single_function single = scale_kernel[float]
-        return Kernel(
-            <size_t>function, <size_t>&self.model, self.model.n_params + 1, self, self.raised,
-            <size_t>single if self.model.single != NULL else 0,
-        )
+    def addresses(self):
+        """Return those of the `Model`, for a kernel that wraps this one, and of any `single`."""
+        return <size_t>&self.model, <size_t>self.model.single
 
 
 def compiled_kernel(size_t address, settings, Py_ssize_t n_params, size_t single=0):
     """Return the kernel at `address`, which reads `settings` as its struct of doubles."""
     return Kernel(address, <size_t>doubles(settings).data, n_params, settings, (), single)
-
-
-cdef int scale_kernel(
-    Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
-    floating *values, floating *jacobian, void *data,
-) noexcept nogil:
-    cdef const Model *inner = <const Model *>data
-    cdef floating scale = <floating>params[inner.n_params]
-    cdef Py_ssize_t i, k
-    cdef int code
-    if floating is double:
-        code = inner.function(n, stride, x, params, values, jacobian, inner.data)
-    else:
-        code = inner.single(n, stride, x, params, values, jacobian, inner.data)
-    if code != KERNEL_OK:
-        return code
-    if jacobian != NULL:
-        memcpy(jacobian + inner.n_params * stride, values, n * sizeof(floating))
-        for k in range(inner.n_params):
-            for i in range(n):
-                jacobian[k * stride + i] *= scale
-    for i in range(n):
-        values[i] *= scale
-    return KERNEL_OK
 
 
 cdef inline const Py_ssize_t *indices(array, Py_ssize_t count) except? NULL:

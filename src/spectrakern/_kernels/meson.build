@@ -15,6 +15,7 @@ vectorised = [
   'fresnel',
   'nmr',
   'poles',
+  'polynomial',
   'residuals',
   'sfg',
   'sfg_poles',

@@ -91,6 +91,8 @@ class ATRDefinition(Definition):
 
 
 class ATRCurve(Curve[ATRDefinition]):
+    baseline_multiplies = True
+
     def parameters(self) -> Iterator[Parameter]:
         for k in range(1, self.model.bands + 1):
             yield Parameter("amplitude", band=k, lower=0.0)

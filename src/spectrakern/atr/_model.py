@@ -41,6 +41,9 @@ class ATRModel(BandModel, ATRDefinition):
         Known bands beyond the fitted range, which add to n but are no parameters. By default
         `fit_auto` estimates them from the absorption at the ends of the range; ``()`` forbids that.
     backend : {"compiled", "numpy"}
+    baseline : int, optional
+        The degree of a fitted polynomial that multiplies the reflectance, with the parameters
+        ``baseline_0``, ``baseline_1``… of the powers of x − ``baseline_origin``.
 
     Examples
     --------

@@ -21,6 +21,10 @@ def add_fit_arguments(parser: argparse.ArgumentParser, count_option: str = "--ba
     )
     group.add_argument("--tolerance", type=float, help=f"add {things} until the misfit meets this")
 
+    parser.add_argument(
+        "--baseline", type=int, metavar="DEGREE", help="fit a polynomial baseline of this degree"
+    )
+
     group = parser.add_argument_group(
         "constraints", "Each may be repeated. A NAME may be a pattern, such as 'center_*'."
     )

@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +92,8 @@ def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trac
     """Return a FitResult, BatchResult or GlobalResult. `model` may have any number of bands."""
     x, y, sigma = _joined(traces)
     keywords, model = constraint_keywords(args), model._curve.for_data(y).model
+    if args.baseline is not None:
+        model = replace(model, baseline=args.baseline)
     if args.scale and not args.share:
         raise ValueError("--scale needs --share, such as --share '*'")
     if (args.checkpoint or args.scheduler) and (y.ndim == 1 or args.share):

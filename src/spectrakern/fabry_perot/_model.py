@@ -46,6 +46,9 @@ class FabryPerotModel(BandModel, FabryPerotDefinition):
         In nm. With `mass` and `fsr_unit`, fits derive each line's Doppler temperature.
     fsr_unit : {"Hz", "kHz", "MHz", "GHz", "THz", "cm-1"}, optional
     backend : {"compiled", "numpy"}
+    baseline : int, optional
+        The degree of a fitted polynomial that is added to the curve, with the parameters
+        ``baseline_0``, ``baseline_1``… of the powers of x − ``baseline_origin``.
 
     Examples
     --------

@@ -1,15 +1,18 @@
 """The façade of every model. It holds no algorithm: three roles do the work."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import FunctionType, MethodType
 from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
+from .._base.checks import integer
 from .._base.typing import PathLike
-from ._compose import ScaledCurve, WrappedReport, WrappedSearch
+from ._compose.curve import BaselineCurve, ScaledCurve
+from ._compose.report import WrappedReport
+from ._compose.search import WrappedSearch
 from ._core.constraints import Bounds, Ties
 from ._core.curve import Curve
 from ._core.definition import Definition
@@ -23,6 +26,7 @@ from ._run.batch import fit_batch
 from ._run.single import fit_auto, fit_scan
 from ._search.base import Search
 
+HIGHEST_DEGREE = 10  # of a baseline: beyond it, the powers of x can hardly be told apart
 MODELS: dict[str, type["Model"]] = {}
 
 
@@ -141,17 +145,21 @@ class Model(Definition):
         task = make_task(self._curve.for_data(y), start, fixed, free, bounds, tie, solver)
         return fit_batch(task, x, y, sigma, threads, progress, checkpoint)
 
+    @property
+    def _active_roles(self) -> Roles:
+        return self._roles
+
     @cached_property
     def _curve(self) -> Curve[Any]:
-        return self._roles.curve(self)
+        return self._active_roles.curve(self)
 
     @cached_property
     def _search(self) -> Search[Any]:
-        return self._roles.search(self._curve)
+        return self._active_roles.search(self._curve)
 
     @cached_property
     def _report(self) -> Report[Any]:
-        return self._roles.report(self._curve)
+        return self._active_roles.report(self._curve)
 
     @classmethod
     def _restored(cls, arguments: dict[str, Any]) -> "Model":
@@ -161,7 +169,29 @@ class Model(Definition):
 
 @dataclass(frozen=True, repr=False)
 class BandModel(Model):
-    """A model that is a sum of bands, which can be found and counted unaided."""
+    """A model that is a sum of bands, which can be found and counted unaided.
+
+    Attributes
+    ----------
+    baseline : int, optional
+        The degree of a fitted polynomial that is added to the curve, or for ATR multiplies it.
+    """
+
+    baseline: int | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.baseline is not None:
+            self._set(baseline=integer("baseline", self.baseline, 0))
+        if (self.baseline or 0) > HIGHEST_DEGREE:
+            raise ValueError(
+                f"baseline is a degree of at most {HIGHEST_DEGREE}, not {self.baseline}"
+            )
+
+    @property
+    def _active_roles(self) -> Roles:
+        wrapped = Roles(BaselineCurve, WrappedSearch, WrappedReport)
+        return self._roles if self.baseline is None else wrapped
 
     def fit_auto(
         self,
@@ -203,9 +233,9 @@ class BandModel(Model):
 
     @classmethod
     def _restored(cls, arguments: dict[str, Any]) -> Model:
-        field = cls._roles.curve.count_field
-        model = cls(**{**arguments, field: arguments[field] or 1})
-        return model if arguments[field] else model._curve.with_bands(0).model
+        count = cls._roles.curve.count_field
+        model = cls(**{**arguments, count: arguments[count] or 1})
+        return model if arguments[count] else model._curve.with_bands(0).model
 
 
 @dataclass(frozen=True, repr=False)

@@ -31,6 +31,7 @@ class LineDefinition(Definition):
 
 class LineCurve(Curve[LineDefinition]):
     count_field = "lines"
+    offset = "baseline"
 
     @property
     def voigt(self) -> bool:

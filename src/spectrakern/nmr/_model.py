@@ -26,6 +26,9 @@ class LineModel(BandModel, LineDefinition):
     lines : int
     lineshape : {"lorentz", "voigt"}
     backend : {"compiled", "numpy"}
+    baseline : int, optional
+        The degree of a fitted polynomial that is added to the curve, with the parameters
+        ``baseline_0``, ``baseline_1``… of the powers of x − ``baseline_origin``.
 
     Examples
     --------

@@ -69,6 +69,7 @@ class SFGCurve(Curve[SFGDefinition]):
     def __init__(self, model: SFGDefinition) -> None:
         super().__init__(model)
         self.is_complex = model.output == "field"
+        self.offset = "nr_real" if self.is_complex else "background"
         self.settings = Settings(
             model.bands,
             model.lineshape == "voigt",

@@ -45,6 +45,9 @@ class SFGModel(BandModel, SFGDefinition):
     output : {"intensity", "field"}
         The model gives |E|², or the complex E. A fit to complex y switches to the field by itself.
     backend : {"compiled", "numpy"}
+    baseline : int, optional
+        The degree of a fitted polynomial that is added to the curve, with the parameters
+        ``baseline_0``, ``baseline_1``… of the powers of x − ``baseline_origin``.
 
     Examples
     --------

@@ -41,11 +41,18 @@ class Curve(abc.ABC, Generic[M]):
         Whether the curve may be drawn between the points of its data.
     count_field : str
         The model's argument that sets the number of bands, if it has bands.
+    offset : str
+        The parameter that adds a constant to the curve, if any. While it is free by default, a
+        baseline has no constant of its own.
+    baseline_multiplies : bool
+        Whether a baseline is a factor on the curve, rather than a term of it.
     """
 
     is_complex = False
     holds_gil = False
     suits_any_axis = True
+    offset = "background"
+    baseline_multiplies = False
     count_field: ClassVar[str] = "bands"
 
     def __init__(self, model: M) -> None:

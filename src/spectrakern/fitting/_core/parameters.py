@@ -27,6 +27,7 @@ class Parameter(NamedTuple):
     y_power: float = 0.0  # multiplying y by s multiplies it by s ** y_power
     position: bool = False  # it places a band, so freeing it lets the fit search for one
     band: int = 0  # the band that it belongs to, counted from 1, or 0 for none
+    convention: bool = False  # it says what others mean, such as an origin, so a start fixes it
 
     @property
     def name(self) -> str:
@@ -47,6 +48,7 @@ class ParameterTable:
         self.y_power = np.array([p.y_power for p in self.parameters], float)
         self.band = np.array([p.band for p in self.parameters], np.intp)
         self.bands = int(self.band.max(initial=0))
+        self.conventions = [i for i, p in enumerate(self.parameters) if p.convention]
         self.positions = np.flatnonzero([p.position for p in self.parameters])
 
     def of_kind(self, kind: str) -> list[int]:

@@ -53,7 +53,7 @@ def make_task(
     """Check the keywords of a fit."""
     table = curve.table
     starts = table.by_index("start", named_start(table, start))
-    held = table.by_index("fixed", fixed)
+    held = {i: starts[i] for i in table.conventions if i in starts} | table.by_index("fixed", fixed)
     if held or free is not None or bounds is not None or tie is not None:
         constraints = read_constraints(table, held, free, bounds, tie)
     else:

@@ -1,0 +1,2 @@
+KERNEL: int
+SINGLE: int

@@ -1,0 +1,58 @@
+"""Report a fit as its technique would, with the polynomial taken out of the data."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..._base.typing import FloatArray, PathLike
+from .._results.fit import FitResult
+from .._results.report import Report, report_of
+from .curve import BaselineCurve, WrappedCurve
+
+
+class WrappedReport(Report[WrappedCurve]):
+    def __init__(self, curve: WrappedCurve) -> None:
+        super().__init__(curve)
+        self.inner, self.size = report_of(curve.inner), curve.size
+        self.axis_labels = self.inner.axis_labels
+
+    def derived(self, values: FloatArray) -> dict[str, FloatArray]:
+        return self.inner.derived(values[..., : self.size])
+
+    def components(self, x: FloatArray, values: FloatArray) -> dict[str, FloatArray]:
+        inner = self.inner.components(x, values[: self.size])
+        level = self.curve.polynomial(x, values[self.size :])
+        if self.curve.settings.multiplies:
+            inner = {label: level * curve for label, curve in inner.items()}
+        shown = level.imag if level.dtype.kind == "c" else level
+        return inner | ({"baseline": shown} if isinstance(self.curve, BaselineCurve) else {})
+
+    def warnings(self, fit: FitResult[Any]) -> Iterable[str]:
+        return fit._bare._report.warnings(fit._bare)
+
+    def remarks(self, fit: FitResult[Any]) -> Iterable[str]:
+        return fit._bare._report.remarks(fit._bare)
+
+    def plot(self, fit: FitResult[Any], path: PathLike | None) -> Any:
+        return self.inner.plot(fit, path)
+
+    def equivalent_solutions(self, fit: FitResult[Any]) -> Any:
+        return fit._bare.equivalent_solutions()
+
+    def bare(self, fit: FitResult[Any]) -> FitResult[Any]:
+        out, own, added = fit._out, slice(self.size), fit._out.values[0, self.size :]
+        scan, chi2 = self.curve.inner_scan(fit._scan, added), out.chi2
+        if self.curve.settings.multiplies and scan.sigma is None:
+            residuals = self.curve.inner_scan(fit._scan._replace(y=fit.residuals), added).y
+            chi2 = chi2 * np.nansum(abs(residuals) ** 2) / (np.nansum(abs(fit.residuals) ** 2) or 1)
+        out = out._replace(
+            values=out.values[:, own].copy(),
+            covariance=out.covariance[:, own, own],
+            flags=out.flags[:, own],
+            chi2=chi2,
+        )
+        problem = self.curve.inner_problem(fit._problem)
+        inner: FitResult[Any] = FitResult(problem, scan, fit._start[own], out, ())
+        inner._joint = fit._joint
+        return inner._bare
