@@ -13,7 +13,7 @@ def rows_of(path):
 
 
 def test_floats_read_back_exactly(tmp_path, monkeypatch):
-    monkeypatch.setattr(_csv, "CELLS_PER_CHUNK", 14)
+    monkeypatch.setattr(_csv, "BYTES_PER_CHUNK", 350)
     values = np.r_[np.random.default_rng(0).normal(size=50) * 1e-42, np.nan, -np.inf]
     write_table(tmp_path / "t.csv", {"i": np.arange(52), "value": values})
     table = np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1)

@@ -1,16 +1,20 @@
 """Write a table as CSV: atomically, at full precision, and with text that stays text."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._kernels import rows
 from .files import atomic_write
+from .threads import default_threads
 from .typing import PathLike
 
-CELLS_PER_CHUNK = 200_000
+BYTES_PER_CHUNK = 2 << 20
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -31,14 +35,42 @@ def write_table(
     if len(lengths) != 1:
         raise ValueError(f"a table needs columns of one length, not of {sorted(lengths)}")
     headings = ",".join(text_cell(heading) for heading, _ in pairs)
-    step = max(1, CELLS_PER_CHUNK // len(arrays))
-    with atomic_write(path, text=True) as file:
-        if not (headings.isascii() and all(map(_is_ascii, arrays))):
-            file.write("\ufeff")
-        file.write(headings + "\n")
-        for start in range(0, lengths.pop(), step):
-            cells = [_cells(array[start : start + step]) for array in arrays]
-            file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
+    count, table = lengths.pop(), _Table(arrays)
+    step, threads = max(1, BYTES_PER_CHUNK // table.row_bytes), default_threads()
+    with atomic_write(path) as file, ThreadPoolExecutor(threads) as pool:
+        marked = not (headings.isascii() and table.texts.isascii())
+        file.write(f"{headings}\n".encode("utf-8-sig" if marked else "utf-8"))
+        waiting: deque[Future[NDArray[np.uint8]]] = deque()
+        for first in range(0, count, step):
+            waiting.append(pool.submit(table.spelled, slice(first, first + step)))
+            if len(waiting) > threads:
+                file.write(waiting.popleft().result().data)
+        file.writelines(chunk.result().data for chunk in waiting)
+
+
+class _Table:
+    """Columns as the kernel takes them: 64-bit numbers, or the numbers of distinct texts."""
+
+    def __init__(self, arrays: list[NDArray[Any]]) -> None:
+        self.kinds = "".join(map(_kind, arrays))
+        self.columns, spellings, self.row_bytes = list(arrays), [b""], 0
+        for k, kind in enumerate(self.kinds):
+            own = []
+            if kind == "t":
+                texts, numbers = _distinct(arrays[k])
+                own = [text_cell(text).encode() for text in texts]
+                self.columns[k] = numbers + len(spellings) - 1
+            self.row_bytes += max([rows.NUMBER_BYTES, *(len(text) + 1 for text in own)])
+            spellings += own
+        self.texts = b"".join(spellings)
+        self.ends = np.cumsum([len(text) for text in spellings], dtype=np.int64)
+
+    def spelled(self, chunk: slice) -> NDArray[np.uint8]:
+        cells = np.empty((len(self.columns[0][chunk]), len(self.kinds)), np.int64)
+        for k, (kind, column) in enumerate(zip(self.kinds, self.columns, strict=True)):
+            (cells.view(float) if kind == "f" else cells)[:, k] = column[chunk]
+        out = np.empty(len(cells) * self.row_bytes + rows.SPARE_BYTES, np.uint8)
+        return out[: rows.write(cells, self.kinds.encode(), self.texts, self.ends, out)]
 
 
 def text_cell(text: str) -> str:
@@ -55,13 +87,14 @@ def _column(heading: str, values: ArrayLike) -> NDArray[Any]:
     return array
 
 
-def _is_ascii(array: NDArray[Any]) -> bool:
-    return array.dtype.kind in "fiub" or "".join(map(str, array.tolist())).isascii()
+def _kind(array: NDArray[Any]) -> str:
+    if array.dtype.kind == "f":
+        return "f"
+    return "i" if array.dtype.kind in "iu" and np.can_cast(array.dtype, np.int64) else "t"
 
 
-def _cells(array: NDArray[Any]) -> Iterable[str]:
-    values = array.tolist()
-    if array.dtype.kind in "fiub":
-        return map(repr, values)
-    written = {text: text_cell(text) for text in set(map(str, values))}
-    return [written[str(value)] for value in values]
+def _distinct(array: NDArray[Any]) -> tuple[list[str], NDArray[np.int64]]:
+    """Return the distinct texts of a column, and the number of each cell's among them."""
+    numbers: dict[str, int] = {}
+    cells = [numbers.setdefault(str(value), len(numbers)) for value in array.tolist()]
+    return list(numbers), np.array(cells, np.int64)

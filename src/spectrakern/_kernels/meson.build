@@ -6,6 +6,7 @@ portable = [
   'custom',
   'driver',
   'hilbert_schmidt',
+  'rows',
   'tracking',
 ]
 

@@ -1,0 +1,24 @@
+"""Writing the table of a large batch, beside fitting it."""
+
+from models import sfg
+
+import spectrakern as sk
+
+SCANS = 100_000
+
+
+def test_writing_the_table(compare, tmp_path):
+    """Each round writes a fresh result, so the time includes its errors and derived quantities."""
+    model, x, truth = example = sfg()
+    y, fresh = example.noisy(SCANS), []
+
+    def fit():
+        fresh.append(model.fit_batch(x, y, truth))
+
+    def write():
+        fresh.pop().to_csv(tmp_path / "fits.csv")
+
+    compare(
+        f"Write {SCANS:,} fits as CSV, per scan", (write, SCANS), {"fitting them": (fit, SCANS)}, 3
+    )
+    assert sk.read(tmp_path / "fits.csv", x="scan", y="center_1").y.size == SCANS
