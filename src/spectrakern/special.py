@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _kernels
-from ._base.checks import real_array
+from ._base.checks import plain_array, real_array
 
 __all__ = ["faddeeva", "voigt_profile"]
 
@@ -36,7 +36,7 @@ def faddeeva(z: ArrayLike, out: NDArray[Any] | None = None) -> Any:
     >>> faddeeva([0, 1j, 1 + 1j]).round(6)
     array([1.      +0.j      , 0.427584+0.j      , 0.304744+0.208219j])
     """
-    points = np.asanyarray(z)
+    points = plain_array("z", z)
     if points.dtype.kind not in "cfiub":
         raise TypeError(f"z must hold numbers, not values of type {points.dtype}")
     if hasattr(points, "_mask"):

@@ -73,6 +73,9 @@ def test_large_scans_are_streamed_out_and_mapped_back(path):
         lambda file: file.unlink(),
         lambda file: file.write_bytes(file.read_bytes()[:-8]),
         lambda file: np.save(file, series(6) + 1),
+        lambda file: file.write_bytes(file.read_bytes().replace(b"}", b"(", 1)),
+        lambda file: file.write_bytes(file.read_bytes().replace(b"<f8", b"|S8", 1)),
+        lambda file: file.write_bytes(b"PK\x03\x04" + file.read_bytes()[4:]),
     ],
 )
 def test_results_outlive_the_file_of_their_scans(path, lose):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernels
-from .._base.checks import finite_array, integer, number, positive
+from .._base.checks import MOST_BANDS, finite_array, integer, number, positive
 from .._base.typing import ComplexArray, FloatArray
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import fresnel as reference
@@ -21,6 +21,9 @@ Bands = tuple[tuple[float, ...], ...]
 
 CRYSTALS = {"diamond": 2.38, "ZnSe": 2.40, "Ge": 4.0}
 POLARIZATIONS = {"unpolarized": 0.5, "s": 1.0, "p": 0.0}
+
+# The time of a fit grows with their number. Crystals have up to 50, and fibres a few hundred.
+MOST_REFLECTIONS = 2_000
 
 
 def _named(argument: str, value: str, known: Mapping[str, float]) -> str:
@@ -64,12 +67,12 @@ class ATRDefinition(Definition):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(
-            bands=integer("bands", self.bands),
+            bands=integer("bands", self.bands, maximum=MOST_BANDS),
             n0=positive("n0", self.n0),
             crystal=self._checked_crystal(),
             angle=number("angle", self.angle),
             polarization=self._checked_polarization(),
-            reflections=integer("reflections", self.reflections),
+            reflections=integer("reflections", self.reflections, maximum=MOST_REFLECTIONS),
             outside=None if self.outside is None else _checked_bands(self.outside),
         )
         if not 0 <= self.angle < 90:

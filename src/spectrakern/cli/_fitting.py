@@ -47,6 +47,8 @@ def _joined(traces: Sequence[Trace]) -> tuple[Any, Any, Any]:
         return traces[0].x, traces[0].y, traces[0].sigma
     if len({trace.sigma is None for trace in traces}) > 1:
         raise ValueError("only some of the files have errors: pass --sigma none to ignore them")
+    if len({trace.y.dtype.kind == "c" for trace in traces}) > 1:
+        raise ValueError("only some of the files hold complex scans: fit them apart")
     longest = max(trace.x.size for trace in traces)
 
     def filled(trace: Trace, array: Any, **fill: Any) -> Any:
@@ -121,15 +123,17 @@ def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trac
 
 
 def report(args: argparse.Namespace, result: Any, traces: Sequence[Trace]) -> int:
-    """Print the summary, write what was asked for, and return the exit status."""
-    print(result.summary())
-    if args.save:
-        result.save(args.save)
-    if args.out:
-        write_columns(
-            args.out, result._columns(), getattr(result, "shape", ()), _scan_names(traces)
-        )
-    if args.plot:
-        result.plot(args.plot)
+    """Write what was asked for, then print the summary, and return the exit status."""
+    try:
+        if args.save:
+            result.save(args.save)
+        if args.out:
+            write_columns(
+                args.out, result._columns(), getattr(result, "shape", ()), _scan_names(traces)
+            )
+        if args.plot:
+            result.plot(args.plot)
+    finally:
+        print(result.summary())
     announce(args.save, args.out, args.plot)
     return 0 if np.any(result.success) else NOTHING_CONVERGED

@@ -13,6 +13,9 @@ from ..io._paths import expand
 from ..io._read import read
 from ..io._text.dialect import DELIMITERS
 
+# Among more files than this, one is described only if it differs from the one before.
+_FILES_LISTED = 10
+
 # Each is stored as read_<name>, so that a command may have an option of its own by that name.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "x": {"metavar": "COLUMN", "help": "the axis, or 'index' if the file has none"},
@@ -51,7 +54,12 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, range_help: str | No
     """Add ``FILE...``, ``--range LO HI`` and the options of `spectrakern.read`."""
     # argparse would take -1e-3 for an option.
     parser._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
-    parser.add_argument("files", nargs="+", metavar="FILE", help="data files, or a glob")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="data files, a folder, a glob, or - for standard input",
+    )
     parser.add_argument(
         "--range",
         nargs=2,
@@ -75,12 +83,27 @@ def read_inputs(args: argparse.Namespace, *, crop: bool = True, **options: Any) 
     """
     options = {name: getattr(args, f"read_{name}") for name in _OPTIONS} | options
     options |= {name: _columns(options[name]) for name in ("y", "sigma", "by")}
-    traces = []
-    for path in expand(args.files, without=options["x_file"]):
+    paths = expand(args.files, without=options["x_file"])
+    traces, reported, unreported = [], "", 0
+    for path in paths:
         trace = read(path, **options)
-        print(describe(trace))
-        traces.append(_cropped(trace, *args.range) if crop and args.range else trace)
+        report = describe(trace)
+        if crop and args.range:
+            trace = _cropped(trace, *args.range)
+            report += f"\n  in range: {_extent(trace)}"
+        traces.append(trace)
+        content = report.removeprefix(f"Read {trace.meta['path']}")
+        if len(paths) > _FILES_LISTED and content == reported:
+            unreported += 1
+        else:
+            print(_more(unreported) + report)
+            reported, unreported = content, 0
+    print(_more(unreported), end="")
     return traces
+
+
+def _more(count: int) -> str:
+    return f"  and {count} more file{'s' * (count > 1)} like it\n" * bool(count)
 
 
 def describe(trace: Trace) -> str:
@@ -102,7 +125,7 @@ def describe(trace: Trace) -> str:
 
 
 def _extent(trace: Trace) -> str:
-    unit = trace.meta.get("x_unit", "")
+    unit = trace.meta.get("x_unit", trace.meta.get("stated_x_unit", ""))
     return (
         f"{trace.x.size} points, x from {np.min(trace.x):g} to {np.max(trace.x):g} {unit}".strip()
     )
@@ -110,11 +133,9 @@ def _extent(trace: Trace) -> str:
 
 def _cropped(trace: Trace, lo: float, hi: float) -> Trace:
     try:
-        cropped = trace.crop(lo, hi)
+        return trace.crop(lo, hi)
     except ValueError as error:
         raise ValueError(f"{trace.meta['path']}: --range: {error}") from None
-    print(f"  in range: {_extent(cropped)}")
-    return cropped
 
 
 def _columns(words: list[str] | None) -> list[int | str] | None:

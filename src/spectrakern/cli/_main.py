@@ -5,16 +5,14 @@ the parsed arguments that returns an exit status, or None for success.
 """
 
 import argparse
-import io
-import os
-import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from .._base.version import __version__
 from . import _atr, _fabry_perot, _info, _interferogram, _nmr, _sfg
-from ._output import check_outputs
+from ._output import check_outputs, claim_standard_output
+from ._streams import complain, patient_streams, tolerate_any_name
 
 COMMANDS = [
     _sfg,
@@ -32,22 +30,21 @@ BROKEN_PIPE = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``spectrakern`` with `argv` (by default the process's own) and return the exit status."""
-    _tolerate_any_name()
+    tolerate_any_name()
     try:
-        args = _parser().parse_args(argv)
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    try:
+        with patient_streams(output_is_data=False):
+            try:
+                args = _parser().parse_args(argv)
+            except SystemExit as stop:
+                return int(stop.code or 0)
         return _run(args)
     except KeyboardInterrupt:
-        print("spectrakern: interrupted", file=sys.stderr)
+        complain("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        print(f"spectrakern: error: {_one_line(error)}", file=sys.stderr)
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, OverflowError) as error:
+        complain(f"error: {_one_line(error)}")
         return BAD_INPUT
 
 
@@ -63,25 +60,18 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> int:
-    with warnings.catch_warnings():
+    with patient_streams(claim_standard_output(args)), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         check_outputs(args)
         status = args.run(args)
-    sys.stdout.flush()
     return status or 0
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"spectrakern: warning: {message}", file=sys.stderr)
+    complain(f"warning: {message}")
 
 
 def _one_line(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     return " ".join(str(error).splitlines()) or type(error).__name__
-
-
-def _tolerate_any_name() -> None:
-    """Escape, rather than fail on, a character that the terminal's encoding lacks."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")

@@ -4,6 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
+from .._base.files import STANDARD_OUTPUT, descriptor_of, is_stream
 from .._base.optional import require
 from ..io._paths import expand
 
@@ -19,10 +20,30 @@ def add_output_arguments(
 ) -> None:
     """Add ``--out`` and ``--plot``, each a path or None."""
     group = parser.add_argument_group("output")
-    group.add_argument("--out", type=OutputPath, metavar="FILE", help=out_help)
+    group.add_argument(
+        "--out", type=OutputPath, metavar="FILE", help=f"{out_help}; - is standard output"
+    )
     group.add_argument(
         "--plot", type=OutputPath, metavar="FILE", help="draw a figure (.png, .pdf or .svg)"
     )
+
+
+def claim_standard_output(args: argparse.Namespace) -> bool:
+    """Say whether an output goes to standard output, and give it the name ``-`` if it does."""
+    names = [
+        name
+        for name, value in vars(args).items()
+        if isinstance(value, OutputPath) and descriptor_of(value) == 1
+    ]
+    if len(names) > 1:
+        raise ValueError(f"{' and '.join(map(_flag, names))} both name standard output")
+    for name in names:
+        setattr(args, name, OutputPath(STANDARD_OUTPUT))
+    return bool(names)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def check_outputs(args: argparse.Namespace) -> None:
@@ -32,39 +53,40 @@ def check_outputs(args: argparse.Namespace) -> None:
     `pathlib.Path`; the outputs are the options of type `OutputPath`.
     """
     outputs = {
-        f"--{name.replace('_', '-')}": Path(value)
-        for name, value in vars(args).items()
-        if isinstance(value, OutputPath)
+        _flag(name): value for name, value in vars(args).items() if isinstance(value, OutputPath)
     }
     if not outputs:
         return
     inputs = expand(args.files) if hasattr(args, "files") else []
     inputs += [value for value in vars(args).values() if isinstance(value, Path)]
     taken: dict[Path, str] = {}
-    for option, path in outputs.items():
+    for option, name in outputs.items():
+        if is_stream(name):
+            continue
+        path = Path(name)
         _check_writable(option, path)
         if path.exists() and any(_belongs_to(path, source) for source in inputs):
             raise ValueError(f"{option} {path} would overwrite an input: choose another name")
         if taken.setdefault(path.resolve(), option) != option:
             raise ValueError(f"{taken[path.resolve()]} and {option} both name {path}")
-    if "--out" in outputs and outputs["--out"].suffix.lower() in BINARY_SUFFIXES:
+    if "--out" in outputs and Path(outputs["--out"]).suffix.lower() in BINARY_SUFFIXES:
         raise ValueError(f"--out {outputs['--out']}: the table is CSV text, so name it .csv")
     if "--plot" in outputs:
-        _check_figure_format(outputs["--plot"])
+        _check_figure_format(Path(outputs["--plot"]))
 
 
 def announce(*paths: str | None) -> None:
     """Say which files were written; None stands for an output that was not asked for."""
     for path in filter(None, paths):
-        print(f"Wrote {path}")
+        print(f"Wrote {'standard output' if path == STANDARD_OUTPUT else path}")
 
 
 def _check_writable(option: str, path: Path) -> None:
     folder = path.resolve().parent
     if path.is_dir():
         raise ValueError(f"{option} {path} is a folder: give the name of a file")
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{option} {path} is a device or a pipe: give the name of a file")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise ValueError(f"{option} {path} is write-protected: choose another name")
     if not folder.is_dir():
         raise ValueError(f"{option} {path}: the folder {path.parent} does not exist")
     if not os.access(folder, os.W_OK):

@@ -42,5 +42,5 @@ def _model(args: argparse.Namespace) -> SFGModel:
 
 
 def run(args: argparse.Namespace) -> int:
-    model, traces = _model(args), read_inputs(args)
+    model, traces = _model(args), read_inputs(args, as_complex=True)
     return report(args, fit_traces(args, model, traces), traces)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from .. import _kernels
-from .._base.checks import integer, number, positive
+from .._base.checks import MOST_BANDS, integer, number, positive
 from .._base.typing import FloatArray
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import airy as reference
@@ -30,7 +30,9 @@ class FabryPerotDefinition(Definition):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(lines=integer("lines", self.lines), fsr=positive("fsr", self.fsr))
+        self._set(
+            lines=integer("lines", self.lines, maximum=MOST_BANDS), fsr=positive("fsr", self.fsr)
+        )
         self._set(reflectivity=number("reflectivity", self.reflectivity))
         if not 0 < self.reflectivity < 1:
             raise ValueError(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._base.checks import finite_array, positive
+from .._base.checks import complex_array, finite_array, plain_array, positive
 from .._base.typing import FloatArray
 
 # How far a point may lie off an even grid, in steps: always, and at the very most.
@@ -17,10 +17,11 @@ TEXT_ROUNDING = 1e-5
 
 def samples(name: str, value: ArrayLike) -> NDArray[Any]:
     """Return `value` as a finite float64 or complex128 array of shape (..., n), n ≥ 1."""
+    value = plain_array(name, value)
     if not np.iscomplexobj(value):
         array: NDArray[Any] = finite_array(name, value)
     else:
-        array = np.ma.filled(np.asanyarray(value, dtype=np.complex128), np.nan)
+        array = complex_array(name, value)
         if not np.isfinite(array).all():
             finite_array(name, np.abs(array))
     if array.ndim == 0 or array.shape[-1] == 0:

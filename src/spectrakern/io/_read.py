@@ -12,10 +12,11 @@ import numpy as np
 from .._base.trace import Trace, joined_coords
 from .._base.typing import FloatArray, PathLike
 from ._axis import same_axis
+from ._complex import with_complex_scans
 from ._errors import LineError
 from ._formats.nmr import check_stacked_fids
 from ._options import INDEX, Key, Keys, Options, as_keys, as_line_range
-from ._paths import expand
+from ._paths import expand, is_standard_input
 from ._readers import read_file
 from ._text.dialect import DELIMITERS
 from ._units import in_wavenumbers
@@ -39,18 +40,19 @@ def read(
     by: Keys | None = None,
     fid_sign: int | None = None,
     group_delay: float | None = None,
+    as_complex: bool = False,
 ) -> Trace:
     """Read the scans in a file, which is recognised by its content.
 
-    Text, JCAMP-DX, ``.xlsx``, ``.npy``, ``.npz``, ``.mat``, HDF5, OPUS, and Bruker or Varian NMR
-    folders are understood. Most files need no option; an ambiguous one raises an error that names
-    the option which settles it.
+    Text, JCAMP-DX, workbooks, NumPy, MATLAB, HDF5, netCDF and NeXus files, several vendors' files
+    and NMR folders are understood, also when packed with gzip. Most files need no option; an
+    ambiguous one raises an error that names the option which settles it.
 
     Parameters
     ----------
-    path : path, glob, or a list of them
+    path : path, folder, glob, or a list of them
         Several files must share their x. Their scans are stacked in the order given, and the
-        matches of a glob in counting order.
+        files of a folder or glob in counting order. ``"-"`` is standard input.
     x : int or str, optional
         The column, row or array that is the axis, by name or by number from 0. ``"index"`` says
         that there is none, and x is then 0, 1, 2, ...
@@ -85,6 +87,9 @@ def read(
         for Varian and JEOL. The wrong sign mirrors the spectrum.
     group_delay : float, optional
         The delay of an FID's digital filter, in points, in place of what the file states.
+    as_complex : bool, default False
+        Join scans that are named as real and imaginary parts, such as ``Re`` and ``Im``, into
+        complex scans. A file without such a pair is read as usual.
 
     Returns
     -------
@@ -92,6 +97,7 @@ def read(
         `y` has shape (n,) for one scan and (..., n) for more, with NaN for a missing point. Large
         ``.npy`` and HDF5 arrays stay on disk as a read-only `numpy.memmap` of their own type.
         `meta` holds ``"path"`` and ``"format"``, and ``"x_unit"`` and ``"y_unit"`` if stated.
+        `coords` holds what labels the scans, such as a frame, a delay or a stage position.
 
     Warns
     -----
@@ -115,24 +121,26 @@ def read(
     )
     if x_file is not None:
         options = replace(options, x_file=_read_axis(x_file, options))
-    traces = [_read_one(p, options, x_unit) for p in expand(path, without=x_file)]
+    traces = [_read_one(p, options, x_unit, as_complex) for p in expand(path, without=x_file)]
     for trace in traces:
         for note in trace.meta.get("notes", ()):
             warnings.warn(f"{trace.meta['path']}: {note}", stacklevel=2)
     return traces[0] if len(traces) == 1 else _stacked(traces)
 
 
-def _read_one(path: Path, options: Options, x_unit: str | None) -> Trace:
+def _read_one(path: Path, options: Options, x_unit: str | None, as_complex: bool = False) -> Trace:
+    name = "standard input" if is_standard_input(path) else str(path)
     try:
         with np.errstate(invalid="ignore", over="ignore"):  # a file may hold infinities
             trace = read_file(path, options)
+        trace = with_complex_scans(trace) if as_complex else trace
         trace = trace if x_unit is None else in_wavenumbers(trace, x_unit)
     except LineError as error:
-        raise ValueError(f"{path}, {error}") from None
+        raise ValueError(f"{name}, {error}") from None
     except ValueError as error:
-        named = str(error).startswith(str(path))
-        raise ValueError(str(error) if named else f"{path}: {error}") from error.__cause__
-    return replace(trace, meta={**trace.meta, "path": str(path)})
+        named = str(error).startswith(name)
+        raise ValueError(str(error) if named else f"{name}: {error}") from error.__cause__
+    return replace(trace, meta={**trace.meta, "path": name})
 
 
 def _read_axis(x_file: PathLike, options: Options) -> FloatArray:
@@ -157,6 +165,8 @@ def _stacked(traces: list[Trace]) -> Trace:
                 f"{trace.meta['path']} and {first.meta['path']} differ in x or in units: "
                 "read them one at a time"
             )
+    if len({trace.y.dtype.kind == "c" for trace in traces}) > 1:
+        raise ValueError("only some of the files hold complex scans: read them apart")
     with_sigma = [
         trace.sigma.reshape(-1, first.x.size) for trace in traces if trace.sigma is not None
     ]

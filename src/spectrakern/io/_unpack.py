@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ._paths import STANDARD_STREAM
+from ._paths import is_standard_input
 from ._source import Source
 
 # Tables of numbers pack by a factor of 3 to 20, and gzip reaches 1,000 on a run of equal bytes.
@@ -24,7 +24,7 @@ _PIECE = 2**20
 @contextmanager
 def opened(path: Path, encoding: str | None) -> Iterator[Source]:
     """Yield the content of `path`, by way of a temporary file if it is a stream or is packed."""
-    is_stream = path == STANDARD_STREAM or not (path.is_file() or path.is_dir())
+    is_stream = not (path.is_file() or path.is_dir())
     source = None if is_stream else Source(path, encoding)
     if source and not source.start.startswith(_GZIP):
         yield source
@@ -42,10 +42,10 @@ def opened(path: Path, encoding: str | None) -> Iterator[Source]:
 
 def _copied(stream: Path, copy: Path) -> Path:
     with open(copy, "wb") as target:
-        if stream != STANDARD_STREAM:
+        if not is_standard_input(stream):
             with open(stream, "rb") as file:
                 shutil.copyfileobj(file, target)
-        elif sys.stdin is None:
+        elif not hasattr(sys.stdin, "buffer"):
             raise ValueError("standard input is closed")
         else:
             shutil.copyfileobj(sys.stdin.buffer, target)

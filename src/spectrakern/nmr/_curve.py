@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from .. import _kernels
-from .._base.checks import choice, integer
+from .._base.checks import MOST_BANDS, choice, integer
 from .._base.typing import FloatArray
 from .._base.widths import voigt_fwhm
 from .._kernels.driver import Kernel, compiled_kernel
@@ -25,7 +25,7 @@ class LineDefinition(Definition):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(lines=integer("lines", self.lines))
+        self._set(lines=integer("lines", self.lines, maximum=MOST_BANDS))
         choice("lineshape", self.lineshape, ("lorentz", "voigt"))
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from .. import _kernels
-from .._base.checks import choice, integer, number, positive
+from .._base.checks import MOST_BANDS, choice, integer, number, positive
 from .._base.outcome import Variables
 from .._base.typing import FloatArray
 from .._kernels.driver import Kernel, compiled_kernel
@@ -35,7 +35,7 @@ class SFGDefinition(Definition):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(bands=integer("bands", self.bands), phases=bool(self.phases))
+        self._set(bands=integer("bands", self.bands, maximum=MOST_BANDS), phases=bool(self.phases))
         choice("lineshape", self.lineshape, ("lorentz", "voigt"))
         choice("integration", self.integration, ("exact", "window"))
         choice("output", self.output, ("intensity", "field"))

@@ -16,6 +16,8 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 from numpy.typing import NDArray
 
+from ..._base.checks import plain_array
+
 SLAB_BYTES = 32 << 20
 # One page fault may map this much around it, also of what was released before.
 HUGE_PAGE = 2 << 20
@@ -97,7 +99,7 @@ def _read(array: Any, first: int, stop: int, at: tuple[int, ...] = ()) -> NDArra
         return _read(array, head, tail, (*at, low))
     parts = [_read(array, head, inner, (*at, low))] if head else []
     if low + bool(head) < high:
-        whole = np.asanyarray(array[(*at, slice(low + bool(head), high))])
+        whole = plain_array("the data", array[(*at, slice(low + bool(head), high))])
         parts.append(_off_the_map(whole).reshape(-1, shape[-1]))
     if tail:
         parts.append(_read(array, 0, tail, (*at, high)))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.checks import finite_array, real_array
+from ..._base.checks import complex_array, finite_array, plain_array, real_array
 from ..._base.typing import FloatArray
 
 
@@ -71,7 +71,9 @@ class Chunk(NamedTuple):
 def is_complex(y: Any) -> bool:
     dtype = getattr(y, "dtype", None)
     try:
-        return bool(np.iscomplexobj(y) if dtype is None else np.dtype(dtype).kind == "c")
+        return bool(
+            plain_array("y", y).dtype.kind == "c" if dtype is None else np.dtype(dtype).kind == "c"
+        )
     except (TypeError, ValueError):
         return False  # the conversion names the fault
 
@@ -82,7 +84,7 @@ def as_signal(y: Any, complex_model: bool) -> NDArray[Any]:
         return real_array("y", y)
     if not is_complex(y):
         raise TypeError("y must be complex for this model, which describes a field")
-    return np.ma.filled(np.ma.asanyarray(y, np.complex128), np.nan)
+    return complex_array("y", y)
 
 
 def check_sigma(sigma: FloatArray, y: NDArray[Any], first_scan: int = 0) -> FloatArray:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.checks import plain_array
 from ..._base.files import atomic_write
 from ..._base.typing import PathLike
 from .._core.chunk_reader import ChunkReader, compact
@@ -46,7 +47,7 @@ def _stored_type(array: Any) -> np.dtype[Any]:
 
 def _filled(array: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.ascontiguousarray(
-        np.ma.filled(np.asanyarray(array).astype(dtype, copy=False), np.nan)
+        np.ma.filled(plain_array("the data", array).astype(dtype, copy=False), np.nan)
     )
 
 
@@ -82,9 +83,16 @@ def store(path: PathLike, data: dict[str, Any]) -> tuple[dict[str, Any], dict[st
 
 
 def _mapped(path: str, record: dict[str, Any]) -> NDArray[Any]:
-    array = np.load(path, mmap_mode="r", allow_pickle=False)
-    checksum = 0
-    if list(array.shape) == record["shape"]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            array = np.lib.format.open_memmap(path, "r")
+    except OSError:
+        raise
+    except Exception as error:  # the header is Python source, so its parser can raise anything
+        raise ValueError("it is cut short, or its header is unreadable") from error
+    checksum, kind = 0, array.dtype
+    is_as_written = kind.kind in "fc" and kind == _stored_type(array) and array.flags.c_contiguous
+    if list(array.shape) == record["shape"] and is_as_written:
         for piece in _pieces(array):
             checksum = zlib.crc32(piece.data, checksum)
         if checksum == record["crc32"]:

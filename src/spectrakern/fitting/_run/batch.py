@@ -13,7 +13,7 @@ from .._core.scan_array import ScanArray, cut, part
 from .._core.task import Task
 from .._results.batch import BatchResult
 from .._search.base import with_search_bounds
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, reserve
 from .plan import BatchPlan, prepare, sample_places
 from .threads import run_chunks
 
@@ -82,6 +82,18 @@ def fit_batch(
     threads = integer("threads", threads)
     stack = ScanArray(x, y, sigma, problem.curve.is_complex)
     task = with_search_bounds(task, stack.axes())
+    with reserve(checkpoint):
+        return _fit_scans(task, stack, threads, progress, checkpoint, cluster)
+
+
+def _fit_scans(
+    task: Task,
+    stack: ScanArray,
+    threads: int,
+    progress: bool | None,
+    checkpoint: PathLike | None,
+    cluster: Cluster | None,
+) -> BatchResult:
     problem = task.problem
     start = stack.per_scan(task.start)
     out = Outcome.empty(stack.count, start.shape[1])

@@ -9,6 +9,7 @@ and not by the release, so a later release resumes it.
 import hashlib
 import json
 import os
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.archive import read_archive, write_archive
+from ..._base.lock import reserved
 from ..._base.outcome import Outcome
 from ..._base.progress import progress_bar
 from ..._base.typing import FloatArray, PathLike
@@ -45,7 +47,7 @@ class Checkpoint:
         threads: int,
         progress: bool | None,
     ) -> None:
-        self._folder, self._out = _make_folder(folder), out
+        self._folder, self._out = Path(folder), out
         identity = {
             **describe(problem),
             "shape": (*stack.shape, stack.n),
@@ -120,6 +122,17 @@ class Checkpoint:
             f"{', '.join(names[:MOST_NAMED])}{more}. Delete what is named and run again: only "
             "those scans are fitted anew"
         )
+
+
+def reserve(folder: PathLike | None) -> AbstractContextManager[None]:
+    """Keep every other run out of the folder, if there is one, for as long as this one lasts."""
+    if folder is None:
+        return nullcontext()
+    path = _make_folder(folder)
+    return reserved(
+        path,
+        f"checkpoint {path} is in use by another run: wait for it to end, or name a new folder",
+    )
 
 
 def _defaults(settings: Any) -> dict[str, Any]:
