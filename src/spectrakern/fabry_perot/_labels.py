@@ -9,28 +9,19 @@ from numpy.typing import NDArray
 
 from .._base.outcome import CONVERGED, MAX_ITERATIONS, NEEDS_START, STALLED, Outcome
 from .._base.typing import FloatArray
-from ..fitting._extend import Labels, Scan, Task, ranked, ranking_chi2
+from ..fitting._extend import Labels, Scan, Task, ranking_chi2
 from ._curve import FabryPerotCurve
-from ._lines import (
-    AMPLITUDE,
-    CURVATURE,
-    PHASE,
-    RATE,
-    SHIFT,
-    TURN,
-    amplitude_indices,
-    distances,
-    lines_of,
-    merged,
-    orders,
-    splits,
-    with_lines,
-    wrapped,
-)
+from ._layout import Layout
+from ._lines import AMPLITUDE, SHIFT, distances, full_widths, merged, splits, strongest, wrapped
+from ._steps import FEWEST_POINTS, POINTS_PER_WIDTH
+from ._sweep import TURN
+from ._tasks import treats_lines_alike
 
 # Lines in another order than the usual one must lower χ² by this many noise variances.
 SIGNIFICANT = 9.0
-LEAST_ORDERS = 0.95
+LEAST_ORDERS = 0.95  # one order, less what the first and last point and the noise may take off
+SURELY_REPEATS = 1.8  # orders, beyond which the period needs no test
+BY_STRENGTH = 0.2  # the weight of a line's weakness against a miss of the whole pattern's size
 
 
 class LineLabels(Labels):
@@ -38,16 +29,16 @@ class LineLabels(Labels):
 
     def __init__(self, curve: FabryPerotCurve) -> None:
         super().__init__(curve.table)
-        self.fsr, self.position_indices = curve.model.fsr, np.roll(curve.table.positions, 1)
+        self.layout, self.position_indices = curve.layout, np.roll(curve.table.positions, 1)
 
     def order(self, values: FloatArray) -> NDArray[np.intp]:
-        return np.argsort(-lines_of(values)[:, AMPLITUDE], kind="stable")
+        return np.argsort(-self.layout.lines(values)[:, AMPLITUDE], kind="stable")
 
     def reordered(self, values: FloatArray, order: NDArray[np.intp]) -> FloatArray:
-        return with_lines(values, lines_of(values)[order], self.fsr) if self.table.bands else values
+        return self.layout.with_lines(values, self.layout.lines(values)[order])
 
     def placed(self, values: FloatArray, targets: FloatArray) -> FloatArray:
-        return labellings(values, targets, self.fsr)[0]
+        return labellings(self.layout, values, targets)[0]
 
     def match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
         """Go by the shifts alone, since the phase drifts from scan to scan."""
@@ -55,14 +46,14 @@ class LineLabels(Labels):
 
 
 def labellings(
-    values: FloatArray, targets: FloatArray, fsr: float, slack: FloatArray | float = 0.0
+    layout: Layout, values: FloatArray, targets: FloatArray, slack: FloatArray | float = 0.0
 ) -> list[FloatArray]:
     """Return the same curve with each line in turn as line 1, the closest to `targets` first.
 
     `targets` holds the phase and then the shifts, each good to its `slack`, and is not finite
     where any will do. Lines without a target follow in order of their shifts.
     """
-    lines = lines_of(values)
+    lines, fsr = layout.lines(values), layout.fsr
     if not (len(lines) and np.isfinite(values).all()):
         return [values]
     relative = wrapped(lines[:, SHIFT] - lines[:, None, SHIFT], fsr)
@@ -72,11 +63,11 @@ def labellings(
     for first, shifts in enumerate(relative):
         rest = np.flatnonzero(np.arange(len(lines)) != first)
         rest = rest[_assigned(shifts[rest], targets[1:], fsr)]
-        found.append(with_lines(values, lines[[first, *rest]], fsr))
-        misses = abs(wrapped(np.append(found[-1][PHASE], shifts[rest]) - targets, periods))
+        found.append(layout.with_lines(values, lines[[first, *rest]]))
+        misses = abs(wrapped(np.append(found[-1][layout.phase], shifts[rest]) - targets, periods))
         miss = (np.maximum(misses - slack, 0) / periods)[wanted].sum() * fsr
         # Strength decides only where the positions hardly do.
-        costs.append(miss / (abs(relative).max() or fsr) + 0.2 * weakness[first])
+        costs.append(miss / (abs(relative).max() or fsr) + BY_STRENGTH * weakness[first])
     return [found[k] for k in np.argsort(costs, kind="stable")]
 
 
@@ -100,25 +91,32 @@ def _assigned(shifts: FloatArray, targets: FloatArray, fsr: float) -> NDArray[np
 
 def resplit(curve: FabryPerotCurve, values: FloatArray, k: int) -> FloatArray:
     """Return starts that divide line `k` and its nearest neighbour anew."""
-    lines, fsr = lines_of(values), curve.model.fsr
+    lines, fsr = curve.layout.lines(values), curve.model.fsr
     nearest = int(np.argmin(distances(lines, fsr)[k]))
     tables = splits(merged(lines, k, fsr), nearest - (nearest > k), curve.instrument_fwhm)
-    return np.array([with_lines(values, table, fsr) for table in tables])
+    return curve.layout.with_lines(values, tables)
+
+
+def thinned(curve: FabryPerotCurve, scan: Scan, values: FloatArray) -> Scan:
+    """Return a tidied scan with its neighbours averaged as far as these lines allow."""
+    if scan.x.size <= FEWEST_POINTS:
+        return scan
+    layout = curve.layout
+    width = full_widths(layout.lines(values), curve.instrument_fwhm).min() / layout.fsr
+    points = POINTS_PER_WIDTH * layout.sweep(values).orders(scan.x[0], scan.x[-1]).sum() / width
+    return scan.binned(max(int(points), FEWEST_POINTS)) if points < scan.x.size else scan
 
 
 class Polisher:
     """The fit of one task from the curves that a search found."""
 
     def __init__(self, curve: FabryPerotCurve, task: Task, scan: Scan) -> None:
-        self.curve, self.scan, self.problem, self.known = curve, scan, *task[:2]
-        self.model, labels = curve.model, LineLabels(curve)
-        self.constraints = constraints = self.problem.constraints
-        self.held = constraints.held_only(self.known)
-        self.positions, self.periods = (
-            labels.position_indices,
-            _periods(self.model.lines, self.model.fsr),
-        )
-        known, low, high = map(labels.positions, (self.known, constraints.lower, constraints.upper))
+        self.curve, self.layout, self.scan = curve, curve.layout, scan
+        self.problem, self.constraints, self.known = task.problem, task.constraints, task.start
+        self.held, self.alike = self.constraints.held_only(self.known), treats_lines_alike(task)
+        self.positions = at = [self.layout.phase, *self.layout.shifts]
+        self.periods = _periods(curve.model.lines, curve.model.fsr)
+        known, low, high = self.known[at], self.constraints.lower[at], self.constraints.upper[at]
         # A bound on one side leaves what remains of the usual range.
         least = np.where(np.isinf(low) & (abs(high) < self.periods / 2), -self.periods / 2, low)
         most = np.where(np.isinf(high) & (abs(low) < self.periods / 2), self.periods / 2, high)
@@ -130,48 +128,50 @@ class Polisher:
 
     def best(self, found: FloatArray) -> Outcome:
         """Return the best fit, labelled as the task suggests."""
+        self.scan = thinned(self.curve, self.scan, found[0])
         best = self._fitted(found)
-        constraints = self.constraints
-        constrained = constraints.fixed or constraints.given_ties or constraints.given_bounds
-        if constrained and self.model.lines > 1 and np.isfinite(best.chi2[0]):
-            weakest = int(np.argmin(lines_of(best.values[0])[:, AMPLITUDE]))
+        if not self.alike and self.layout.count > 1 and np.isfinite(best.chi2[0]):
+            # What the search left aside may call for another division of a blend.
+            weakest = int(np.argmin(best.values[0, self.layout.amplitudes]))
             others = resplit(self.curve, best.values[0], weakest)
             again = self._fitted(np.vstack([best.values, others]))
             best = again if np.isfinite(again.chi2[0]) else best
-        if np.isnan(self.known[RATE]) and not self._shows_period(best):
+        if np.isnan(self.known[self.layout.rate]) and not self._shows_period(best):
             best.status[:] = NEEDS_START
         return best
 
     def _labellings(self, values: FloatArray) -> list[FloatArray]:
-        return labellings(values, self.targets, self.model.fsr, self.slack)
+        if self.alike:
+            first = strongest(self.layout.lines(values), self.curve.instrument_fwhm)
+            return [self.layout.with_first(values, first)]
+        return labellings(self.layout, values, self.targets, self.slack)
 
     def _starts(self, found: FloatArray) -> FloatArray:
         """Return each curve under each labelling that makes a difference, and with any starts."""
         starts = []
         for values in found:
             first, *others = self._labellings(values)
-            starts += [first, *(v for v in others if not self._alike(v, first))]
+            starts += [first, *(v for v in others if not self._equivalent(v, first))]
         anchored = self._anchored(np.array(starts))
         complete = self.constraints.complete(self.held, anchored)
         # The search has already used the starts of the scan's own parameters.
-        hinted = np.concatenate([self.known[:RATE], self.held[RATE:]])
-        if np.array_equal(hinted, self.held, equal_nan=True):
+        hinted = np.append(self.known[: self.layout.rate], self.held[self.layout.scan])
+        if (np.isnan(hinted) == np.isnan(self.held)).all():
             return complete
         return np.vstack([complete, self.constraints.complete(hinted, anchored)])
 
-    def _alike(self, values: FloatArray, other: FloatArray) -> bool:
+    def _equivalent(self, values: FloatArray, other: FloatArray) -> bool:
         """Say whether two labellings are the same to the task."""
-        rest = np.isnan(self.known[self.positions]).all()
-        rest &= np.isnan(self.known[amplitude_indices(values)]).all()
+        rest = np.isnan(self.known[self.positions + self.layout.amplitudes]).all()
         both = np.array([values, other])
         return bool(rest and self.constraints.admit(both, np.tile(self.held, (2, 1))).all())
 
     def _anchored(self, values: FloatArray) -> FloatArray:
         """Move line 1 to a held phase while the others stay, and each position to its own order."""
-        phase, shifts = self.positions[0], self.positions[1:]
+        phase = self.layout.phase
         if np.isfinite(self.held[phase]):
             step = wrapped(values[:, phase, None] - self.held[phase], TURN)
-            values[:, shifts] += step * self.model.fsr / TURN
+            values[:, self.layout.shifts] += step * self.layout.fsr / TURN
         turns = np.ceil((values[:, self.positions] - self.homes) / self.periods - 0.5)
         values[:, self.positions] -= turns * self.periods
         return values
@@ -181,16 +181,17 @@ class Polisher:
         usual = self._anchored(np.array([self._labellings(values)[0] for values in out.values]))
         is_usual = self.constraints.admit(usual, out.values)
         out.values[is_usual] = usual[is_usual]
-        scores = ranking_chi2(out) * np.where(is_usual, 1, 1 + SIGNIFICANT / self.scan.size)
-        return ranked(1, out.take([np.argmin(scores)]))
+        merits = ranking_chi2(out) * np.where(is_usual, 1, 1 + SIGNIFICANT / self.scan.size)
+        return out.take([np.argmin(merits)])
 
     def _shows_period(self, best: Outcome) -> bool:
         """Say whether the scan covers one order beyond doubt, or has failed for another reason."""
-        covered = orders(best.values[0], self.scan.x)
-        if best.status[0] not in (CONVERGED, MAX_ITERATIONS, STALLED) or covered > 2:
+        covered = self.layout.orders(best.values[0], self.scan.x)
+        if best.status[0] not in (CONVERGED, MAX_ITERATIONS, STALLED) or covered > SURELY_REPEATS:
             return True
         covariance = self.problem.solve_scan(self.scan, best.values, errors=True).covariance[0]
-        ends, sweep = self.scan.x[[0, -1]], [RATE, CURVATURE]
-        slopes = np.diff([ends, ends**2]).ravel() / TURN
-        variance = slopes @ np.nan_to_num(covariance[np.ix_(sweep, sweep)], posinf=np.inf) @ slopes
-        return bool(covered - 3 * np.sqrt(abs(variance)) > LEAST_ORDERS)
+        covariance = np.nan_to_num(covariance[self.layout.scan, self.layout.scan], posinf=np.inf)
+        slopes = np.diff(self.layout.sweep(best.values[0]).gradient(self.scan.x[[0, -1]])).ravel()
+        used = np.flatnonzero(slopes)
+        variance = slopes[used] @ covariance[np.ix_(used, used)] @ slopes[used]
+        return bool(covered - 3 * np.sqrt(abs(variance)) / TURN > LEAST_ORDERS)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,6 @@ from .._base.typing import FloatArray
 from ..fitting._extend import BandModel, Roles
 from . import _source
 from ._curve import FabryPerotCurve, FabryPerotDefinition
-from ._lines import lines_of
 from ._report import FabryPerotReport
 from ._search import FabryPerotSearch
 
@@ -92,5 +91,5 @@ class FabryPerotModel(BandModel, FabryPerotDefinition):
         ndarray, shape (..., lines, n)
             Their sum is the deconvolved spectrum.
         """
-        lines = lines_of(self._bare_values(params))
+        lines = cast(FabryPerotCurve, self._curve.bare).layout.lines(self._bare_values(params))
         return _source.profiles(np.atleast_1d(finite_array("frequency", frequency)), lines)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base.checks import integer, number, positive
 from .._base.typing import FloatArray
-from ._lines import TURN, instrument_fwhm
 from ._model import FabryPerotModel
+from ._sweep import TURN
 
 
 def smallest_shift(
@@ -67,7 +67,7 @@ def smallest_shift(
         truth[f"{name}_*"] = width
     # The slope by a Doppler width vanishes at zero, though that by its square does not.
     truth["doppler_fwhm_*"] = max(
-        doppler_fwhm, 1e-6 * instrument_fwhm(model.reflectivity, model.fsr)
+        doppler_fwhm, 1e-6 * -math.log(reflectivity) * model.fsr / math.pi
     )
 
     def suffices(shift: float) -> bool:

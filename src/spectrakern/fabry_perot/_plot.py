@@ -6,10 +6,11 @@ import numpy as np
 
 from .._base.figure import finish, new_figure
 from .._base.typing import FloatArray, PathLike
-from ..fitting._extend import FitResult, component_color, draw_fit
+from ..fitting._extend import FitResult, component_color, draw_fit, evaluate
 from . import _source
 from ._curve import FabryPerotCurve
-from ._lines import DOPPLER, LORENTZ, RATE, SHIFT, TURN, lines_of
+from ._lines import DOPPLER, LORENTZ, SHIFT
+from ._sweep import Sweep
 
 
 def plot_fit(curve: FabryPerotCurve, fit: FitResult[Any], path: PathLike | None) -> Any:
@@ -34,14 +35,15 @@ def _frequencies(curve: FabryPerotCurve, lines: FloatArray) -> FloatArray:
 
 
 def _draw_source(axes: Any, curve: FabryPerotCurve, values: FloatArray) -> None:
-    lines = lines_of(values)
+    lines = curve.layout.lines(values)
     frequency = _frequencies(curve, lines)
     profiles = _source.profiles(frequency, lines)
     sharp = lines[:, LORENTZ] + lines[:, DOPPLER] < 1e-3 * curve.instrument_fwhm
     profiles[sharp] = 0
     # The same lines on an ideal scan, whose x is the frequency that the étalon passes.
-    ideal = np.concatenate([values[:RATE], [-TURN / curve.model.fsr, 0, 0, 0, 0]])
-    seen = curve.model.evaluate(frequency, ideal) / curve.model.fsr
+    even, fsr = curve.one_even_ramp, curve.model.fsr
+    ideal = even.layout.values(lines[None], Sweep.straight(-1 / fsr).values)
+    seen = curve.sign * evaluate(even, frequency[None], ideal)[0] / fsr
     axes.fill_between(frequency, seen, color="0.88", label="through the étalon")
     axes.plot(frequency, profiles.sum(axis=0), color="black", linewidth=1.4, label="source")
     for k, profile in enumerate(profiles if len(lines) > 1 or sharp[0] else ()):

@@ -3,14 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from .._base.typing import FloatArray, PathLike
 from ..fitting._extend import FitResult, Report, evaluate
 from . import _source
 from ._adequacy import adequacy
 from ._curve import FabryPerotCurve
-from ._lines import AMPLITUDE, DOPPLER, lines_of, with_lines
+from ._lines import AMPLITUDE, DOPPLER
 from ._plot import plot_fit
 from ._warnings import cautions
 
@@ -19,7 +17,7 @@ class FabryPerotReport(Report[FabryPerotCurve]):
     axis_labels = "scan position", "intensity"
 
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
-        model, lines, derived = self.curve.model, lines_of(values), {}
+        model, lines, derived = self.curve.model, self.curve.layout.lines(values), {}
         amplitudes = lines[..., AMPLITUDE]
         for k in range(1, model.lines):
             derived[f"abundance_ratio_{k + 1}"] = amplitudes[..., 0] / amplitudes[..., k]
@@ -37,8 +35,8 @@ class FabryPerotReport(Report[FabryPerotCurve]):
         model = self.curve.model
         if model.lines < 2:
             return {}
-        alone = np.array([with_lines(values, line[None], model.fsr) for line in lines_of(values)])
-        curves = evaluate(self.curve.with_bands(1), x[None], alone)
+        single, lines = self.curve.with_bands(1), self.curve.layout.lines(values)
+        curves = evaluate(single, x[None], single.layout.with_lines(values, lines[:, None]))
         return {f"line {k + 1}": curve for k, curve in enumerate(curves)}
 
     def warnings(self, fit: FitResult[Any]) -> Iterable[str]:

@@ -10,8 +10,8 @@ from ..fitting._extend import FitResult, Problem, Task, resized, search_of
 from ._adequacy import adequacy
 from ._curve import FabryPerotCurve
 from ._labels import LEAST_ORDERS, resplit
-from ._lines import AMPLITUDE, RATE, SHIFT, distances, lines_of, merged, orders, with_lines, wrapped
-from ._search import unlabelled
+from ._lines import AMPLITUDE, SHIFT, distances, merged, wrapped
+from ._tasks import unlabelled
 
 # Rises of χ², in noise variances. A line that a search placed gains about 15 from noise alone.
 A_REAL_LINE, WITHIN_NOISE = 25.0, 9.0
@@ -29,14 +29,18 @@ def cautions(fit: FitResult) -> Iterator[str]:
                 "direction of the ramp, or for a ring pattern the inner rings (--rings, --range)"
             )
         return
-    covered, constraints = orders(fit._out.values[0], fit.x), fit._problem.constraints
+    covered, constraints = curve.layout.orders(fit._out.values[0], fit.x), fit._problem.constraints
     if fit.status == "needs a start":
         yield (
             "the scan does not show a whole order, so its period is unknown: give scan_rate, which "
             "is 2π over the change of x in one free spectral range"
         )
         return
-    if covered < LEAST_ORDERS and constraints.variables.follows[RATE] >= 0 and not fit._joint:
+    if (
+        covered < LEAST_ORDERS
+        and constraints.variables.follows[curve.layout.rate] >= 0
+        and not fit._joint
+    ):
         yield (
             f"the scan covers less than one order ({covered:.2f}), so scan_rate rests on the shape "
             "of a fringe alone, and with it every shift and width: give it in fixed"
@@ -62,7 +66,7 @@ def _misfit(fit: FitResult) -> Iterator[str]:
 
 def _lost_shifts(fit: FitResult) -> Iterator[str]:
     curve = cast(FabryPerotCurve, fit._curve)
-    lines = lines_of(fit._out.values[0])
+    lines = curve.layout.lines(fit._out.values[0])
     apart = distances(lines, curve.model.fsr)
     for k in range(1, curve.model.lines):
         name, near = f"shift_{k + 1}", int(np.argmin(apart[k]))
@@ -111,7 +115,7 @@ def _rivals(fit: FitResult, k: int) -> Iterator[FloatArray]:
     held = constraints.held_only(values)
     out = fit._problem.solve_scan(fit._scan, constraints.complete(held, resplit(curve, values, k)))
     for rival in out.values[_in_variances(fit, out.chi2) < WITHIN_NOISE]:
-        yield lines_of(search_of(curve).match(rival, values))
+        yield curve.layout.lines(search_of(curve).match(rival, values))
 
 
 def _in_variances(fit: FitResult, chi2: Any) -> Any:
@@ -131,7 +135,11 @@ def _rise_without(fit: FitResult, fewer: FloatArray) -> float:
     problem, known, _ = resized(task, curve.with_bands(curve.model.lines - 1))
     held = problem.constraints.held_only(known)
     return _rise(
-        fit, problem, problem.constraints.complete(held, with_lines(values, fewer, curve.model.fsr))
+        fit,
+        problem,
+        problem.constraints.complete(
+            held, curve.with_bands(curve.model.lines - 1).layout.with_lines(values, fewer)
+        ),
     )
 
 

@@ -1,10 +1,10 @@
 """All that a technique may import from `fitting`. docs/architecture.md says how to add one."""
 
 from ._core.backend import evaluate
-from ._core.constraints import Constraints
+from ._core.constraints import Constraints, Tie
 from ._core.curve import Curve, ReferenceKernel
 from ._core.definition import Definition
-from ._core.noise import examine
+from ._core.noise import examine, is_noise
 from ._core.parameters import Parameter, ParameterTable
 from ._core.problem import Problem
 from ._core.scan import Scan, check_axis, is_complex
@@ -46,6 +46,7 @@ __all__ = [
     "Selection",
     "StepwiseFits",
     "Task",
+    "Tie",
     "candidate_grid",
     "check_axis",
     "component_color",
@@ -57,6 +58,7 @@ __all__ = [
     "examine",
     "finish",
     "is_complex",
+    "is_noise",
     "make_task",
     "ranked",
     "ranking_chi2",

@@ -1,0 +1,101 @@
+"""Find the period of a nearly even scan: shift the scan until it matches itself.
+
+A Fourier peak will not do, since two lines half an order apart have hardly any fundamental, and a
+scan of two orders hardly resolves it. All lengths here are shares of the scan's span.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.typing import FloatArray
+from ._folding import CELLS_PER_WIDTH, MOST_CELLS, Record
+
+MOST_PERIODS = 4
+LEAST_OVERLAP = 0.05
+REPEATS = 1.5  # orders; with fewer, too little of the scan is seen twice for a match to prove much
+NO_LIKENESS = 0.9  # a mismatch above this is no repeat
+GAP = 0.2  # a cell with less than this share of the usual weight lies in a gap of the scan
+# Another lag comes into question if its mismatch is at most RIVAL times the least, plus SLACK.
+RIVAL, SLACK = 4.0, 0.05
+CLEARLY_CLOSER = (
+    0.6  # a multiple of a period counts as a period only below this share of its mismatch
+)
+
+
+class Repeat(NamedTuple):
+    period: float
+    mismatch: float  # 0 for an exact repeat, 1 for no likeness
+
+
+def _mismatch(record: Record) -> FloatArray:
+    """Return, by lag, the square of the difference over the variance where the two overlap."""
+    count = int(min(max(CELLS_PER_WIDTH / record.width, 128), MOST_CELLS))
+    y, weights = record.even_cells(count)
+    y = np.convolve(np.concatenate([y[:1], y, y[-1:]]), [0.25, 0.5, 0.25], "valid")
+    present = (weights > GAP * np.partition(weights, count // 2)[count // 2]) * 1.0
+    ones, first, second = np.fft.rfft(
+        [present, present * y, present * y * y], 2 << count.bit_length()
+    )
+    pairs = np.array([ones, first, second, first]).conj() * [ones, ones, ones, first]
+    (overlap, sums, squares, products), lags = np.fft.irfft(pairs), np.arange(count)
+    both, overlap = squares[:count] + squares[-lags], np.maximum(overlap[:count], 1e-9)
+    variance = both - (sums[:count] ** 2 + sums[-lags] ** 2) / overlap
+    # Stretches that are almost flat match each other by chance.
+    margin = 2e-3 * np.maximum(variance[0] * LEAST_OVERLAP - variance, 0)
+    usable = (overlap > LEAST_OVERLAP * overlap[0]) & (variance > 0)
+    return np.where(usable, (both - 2 * products[:count] + margin) / (variance + margin), np.inf)
+
+
+def _minima(curve: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the places and depths of the local minima, each from a parabola."""
+    before, here, after = curve[:-2], curve[1:-1], curve[2:]
+    k = np.flatnonzero((here < before) & (here <= after) & np.isfinite(before + after))
+    before, here, after = before[k], here[k], after[k]
+    offset = 0.5 * (before - after) / (before + after - 2 * here)
+    return (k + 1 + offset) / curve.size, np.maximum(here - 0.25 * (before - after) * offset, 0)
+
+
+class Lags:
+    """The lags at which a scan is most like itself."""
+
+    def __init__(self, record: Record) -> None:
+        minima = [Repeat(*pair) for pair in np.transpose(_minima(_mismatch(record))).tolist()]
+        self.minima, self.width = [r for r in minima if r.mismatch < NO_LIKENESS], record.width
+
+    def repeats(self, shortest: float, longest: float) -> list[Repeat]:
+        """Return the periods that come into question, shortest first."""
+        allowed = [r for r in self.minima if shortest <= r.period <= longest]
+        telling = [r for r in allowed if r.period < 1 / REPEATS] or allowed
+        least = min((r.mismatch for r in telling), default=1.0)
+        limit = min(RIVAL * least + SLACK, 1 - CLEARLY_CLOSER * (1 - least))
+        found: list[Repeat] = []
+        for repeat in allowed:
+            if repeat.mismatch <= limit and not any(
+                _explains(r, repeat, self.width) for r in found
+            ):
+                found.append(
+                    repeat._replace(period=_refined(repeat.period, self.minima, self.width))
+                )
+        return found[:1] + sorted(sorted(found[1:], key=lambda r: r.mismatch)[: MOST_PERIODS - 1])
+
+    def repeats_within(self, period: float) -> bool:
+        """Say whether the scan is somewhat like itself at less than half of this period."""
+        return any(r.period < 0.45 * period for r in self.minima)
+
+
+def _explains(short: Repeat, long: Repeat, width: float) -> bool:
+    """Say whether `long` is only a multiple of `short`, and matches not clearly better."""
+    multiple = abs(long.period - round(long.period / short.period) * short.period) < 0.5 * width
+    return multiple and long.mismatch > CLEARLY_CLOSER * short.mismatch - 1e-5
+
+
+def _refined(period: float, minima: list[Repeat], width: float) -> float:
+    """Take the period from ever higher multiples of it."""
+    times = 2
+    while times * period < 0.8:
+        miss, nearest = min((abs(r.period - times * period), r.period) for r in minima)
+        if miss > 0.5 * width:
+            break
+        period, times = nearest / times, 2 * times
+    return period

@@ -1,0 +1,188 @@
+"""The best fits of a Fabry–Perot scan with each number of lines.
+
+`_sweeps` offers a few sweeps along which the orders of the scan agree. Folded along one, the scan
+is a single order with a known θ, on which `_line_steps` finds the lines quickly. They then start a
+fit of the scan itself. A scan that hardly repeats is searched as it is, from guessed periods. What
+the user says of single lines is left aside until `_labels` applies it.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._base.outcome import Outcome
+from .._base.typing import FloatArray
+from .._reference.airy_sweep import PHASE, RATE, SLOPE
+from ..fitting._extend import Scan, Task, ranking_chi2
+from ._curve import FabryPerotCurve
+from ._folded_steps import FoldedSteps
+from ._folding import Fold, Record, folded
+from ._line_steps import LineSteps
+from ._sweep import TURN, Sweep
+from ._sweeps import convincing, find_folds
+from ._tasks import MOST_POINTS, Steps, origin_for, unlabelled
+
+POINTS_PER_WIDTH = 12  # averaging a long scan down to this widens its fringes by under 0.2%
+FEWEST_POINTS = 1024
+RATE_START = 0.7, 1.4  # how far the rate may be from its start; a multiple of the period is farther
+GUESSED_PERIODS = 0.85, 1.3, 2.2  # in spans of the scan; a fit of the lines reaches those between
+CLEARLY_BETTER = 0.8  # the share of χ² below which a longer period, with more freedom, must get
+# Where a scan dips below zero, its background may lie this share of its range lower still.
+DEEPEST = 0.25
+
+
+def _with_floor(task: Task, curve: FabryPerotCurve, y: FloatArray) -> Task:
+    """Keep a free background from sinking, which ever wider and stronger lines would make up for.
+
+    Light is not negative, so zero is the floor unless the scan itself shows an offset.
+    """
+    i, sign = curve.layout.background, curve.sign
+    if i in task.constraints.held:
+        return task
+    darkest = (sign * y).min()
+    # A power of two, so that similar scans share their tasks.
+    floor = 0.0 if darkest > 0 else -(2.0 ** np.ceil(np.log2(DEEPEST * np.ptp(y) - darkest)))
+    limits = (floor, np.inf) if sign > 0 else (-np.inf, -floor)
+    return task.constrained(task.constraints.narrowed({i: limits}))
+
+
+Along = FoldedSteps | LineSteps
+
+
+class SweepSteps(Steps):
+    """The best fits along whichever sweep suits each number of lines."""
+
+    def __init__(self, task: Task, scan: Scan) -> None:
+        self.record = record = Record(scan)
+        points = min(max(POINTS_PER_WIDTH / record.width, FEWEST_POINTS), MOST_POINTS)
+        super().__init__(unlabelled(task), scan.binned(int(points)))
+        self.known, self.layout = task.start, self.curve.layout
+        self.origin = origin_for(self.original, self.curve, record.middle)
+        upper = self.original.constraints.upper[self.layout.rate]
+        self.direction = -1.0 if self.known[self.layout.rate] < 0 or upper <= 0 else 1.0
+        self._leaders: dict[int, Along] = {}
+
+    def starts(self, count: int) -> FloatArray:
+        return self.curve_for(count).layout.moved(self.along[0].starts(count), -self.origin)
+
+    def best(self, count: int) -> Outcome:
+        if count not in self._best:
+            leader, *rivals = self.along
+            for rival in rivals if count else ():
+                if leader.leaves_noise(count, leader.best(count)):
+                    break
+                to_beat = CLEARLY_BETTER * ranking_chi2(leader.best(count))[0] - self._rounding
+                leader = rival if ranking_chi2(rival.best(count))[0] < to_beat else leader
+            best, self._leaders[count] = leader.best(count), leader
+            values = self.curve_for(count).layout.moved(best.values, -self.origin)
+            self._best[count] = best._replace(values=values)
+        return self._best[count]
+
+    def stop_reason(self, count: int) -> str:
+        """Stop once a misfit is left that no further line would mend.
+
+        The information criterion takes what is left for noise, and would spend lines on it.
+        """
+        self.best(count)
+        leader, folds = (
+            self._leaders[count],
+            [a.fold for a in self.along if isinstance(a, FoldedSteps)],
+        )
+        if not isinstance(leader, FoldedSteps):
+            return ""
+        if any(fold.mismatch < leader.fold.mismatch for fold in folds):
+            return ""  # more lines with a longer period may yet make the orders agree
+        if leader.might_gain(count) or leader.hides_a_resolved_line(count):
+            return ""
+        return "what is left differs from order to order, which no further line would mend"
+
+    @cached_property
+    def _rounding(self) -> float:
+        return 1e-12 * self.scan.flat_chi2()
+
+    @cached_property
+    def along(self) -> list[Along]:
+        """A search along each sweep that comes into question, the simplest first."""
+        record, scan = self.record, self.scan._replace(x=self.scan.x - self.origin)
+        task, folds = _with_floor(self.original, self.curve, scan.y), self._folds()
+        found: list[Along] = []
+        width = record.width * record.span
+        for fold in folds:
+            sweep = self._modelled(fold.sweep, fold.fading)
+            trusted = convincing(fold) or self._sweep_is_held
+            found.append(
+                FoldedSteps(task, scan, record, fold, sweep)
+                if trusted
+                else LineSteps(task, scan, sweep, width)
+            )
+        if not any(isinstance(along, FoldedSteps) for along in found):
+            guesses = [LineSteps(task, scan, sweep, width) for sweep in self._guesses()]
+            found = (
+                guesses + found if np.isfinite(self.known[self.layout.rate]) else found + guesses
+            )
+        return found
+
+    @cached_property
+    def _sweep_is_held(self) -> bool:
+        sweep = self.layout.sweep(self.known)
+        shaping = {self.layout.curvature, *(self.layout.rate + i for i in sweep.coefficients)}
+        return shaping <= self.original.constraints.held and not np.isnan(sweep.turns).any()
+
+    @cached_property
+    def _given(self) -> Sweep:
+        """What is known of the sweep, against u."""
+        values = self.known[self.layout.scan].copy()
+        values[PHASE] = 0
+        return self.layout.sweep(
+            np.append(self.known[: self.layout.rate], np.nan_to_num(values))
+        ).against(self.record.middle, self.record.span)
+
+    def _periods(self) -> tuple[float, float]:
+        """Return the shortest and the longest period that the task allows, in spans of the scan."""
+        constraints, i = self.original.constraints, self.layout.rate
+        if np.isfinite(self.known[i]):
+            slowest, fastest = abs(self._given.values[RATE]) * np.array(RATE_START)
+        else:
+            limits = np.sort(
+                self.direction * np.array([constraints.lower[i], constraints.upper[i]])
+            )
+            slowest, fastest = np.maximum(limits, 0) * self.record.span
+        return TURN / fastest, TURN / slowest
+
+    def _folds(self) -> list[Fold]:
+        record = self.record
+        if self._sweep_is_held:
+            orders = self._given.orders(-0.5, 0.5).sum()
+            fold = folded(record, self._given, record.bins_for(orders)) if orders > 1 else None
+            return [] if fold is None else [fold]
+        folds = find_folds(record, *self._periods(), self.curve.model.backend)
+        folds = [f if self._runs_forward(f.sweep) else f.reversed() for f in folds]
+        return sorted(folds, key=lambda fold: fold.sweep.turns.size < self.curve.model.turns)
+
+    def _runs_forward(self, sweep: Sweep) -> bool:
+        """Say whether the first ramp that the model will follow has the wanted direction."""
+        if sweep.turns.size > self.curve.model.turns:
+            sweep = sweep.approximated(1, self.curve.model.turns)
+        start, end = sweep.angles(sweep.ends(-0.5, 0.5)[:2])
+        return bool((end - start) * self.direction > 0)
+
+    def _guesses(self) -> list[Sweep]:
+        """Return sweeps for a scan that may not repeat, but whose fringes' shape may give one."""
+        if np.isfinite(self.known[self.layout.rate]):
+            given = self._given if self._sweep_is_held else self._given.first_ramp()
+            return [self._modelled(given, 0.0)]
+        periods = np.unique(np.clip(GUESSED_PERIODS, *self._periods()))
+        return [self._modelled(Sweep.straight(self.direction / period), 0.0) for period in periods]
+
+    def _modelled(self, found: Sweep, fading: float) -> Sweep:
+        """Return the model's sweep against x − origin that comes closest to one found against u."""
+        record, model, held = self.record, self.curve.model, self.original.constraints.held
+        order = max(model.scan_order, 1 if self.layout.curvature in held else 2)
+        if self._sweep_is_held:
+            sweep = found
+        else:
+            sweep = found.approximated(order, model.turns).of_order(model.scan_order)
+        values = sweep.values.copy()
+        values[SLOPE] = 0.0 if self.layout.slope in held else min(max(fading, -1.0), 1.0)
+        origin = (self.origin - record.middle) / record.span
+        return sweep._replace(values=values).against(origin, 1 / record.span)

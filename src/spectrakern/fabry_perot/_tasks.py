@@ -1,0 +1,115 @@
+"""The simpler problems that the search solves in place of the user's."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .._base.outcome import Outcome
+from .._base.typing import FloatArray
+from ..fitting._extend import (
+    Constraints,
+    LevenbergMarquardt,
+    Problem,
+    StepwiseFits,
+    Task,
+    Tie,
+    evaluate,
+    is_noise,
+    resized,
+)
+from ._curve import FabryPerotCurve
+
+OF_SINGLE_LINES = "amplitude", "shift", "phase"
+WIDTHS = "lorentz_fwhm", "doppler_fwhm"
+MOST_POINTS = 16384  # that a search fits: a few on each fringe of a high-finesse scan
+
+
+@lru_cache(maxsize=32)
+def _by_count(*description: object) -> dict[int, Task]:
+    """Return the place for the tasks with each number of lines that follow from one task."""
+    return {}
+
+
+class Steps(StepwiseFits[FabryPerotCurve]):
+    """Fits whose tasks are kept for the next scan, since making one takes longer than its fit."""
+
+    most_points = MOST_POINTS
+
+    @cached_property
+    def _shared(self) -> dict[int, Task]:
+        task, given = self.original, self.original.constraints
+        rules = given.fixed, given.freed, given.given_bounds.items(), given.given_ties.items()
+        start = task.start.tobytes()
+        return _by_count(task.curve.model, task.problem.solver, start, *map(frozenset, rules))
+
+    def task(self, count: int) -> Task:
+        if count not in self._shared:
+            self._shared[count] = resized(self.original, self.curve_for(count))
+        return self._shared[count]
+
+    def fitted(self, count: int, best: Outcome) -> FloatArray:
+        return evaluate(self.curve_for(count), self.scan.x[None], best.values[:1])[0]
+
+    def leaves_noise(self, count: int, best: Outcome) -> bool:
+        return is_noise(self.scan, self.fitted(count, best))
+
+
+def unlabelled(task: Task) -> Task:
+    """Return plain least squares with plain ties, and nothing said of amplitudes and positions."""
+    given, table = task.constraints, task.curve.table
+    kept = {i for i, kind in enumerate(table.kinds) if kind not in OF_SINGLE_LINES}
+    bounds = {i: pair for i, pair in given.given_bounds.items() if i in kept}
+    ties = {i: Tie(tie.source) for i, tie in given.given_ties.items() if {i, tie.source} <= kept}
+    bounds |= {i: bounds[tie.source] for i, tie in ties.items() if tie.source in bounds}
+    constraints = Constraints(table, given.fixed & kept, given.freed & kept, bounds, ties)
+    solver = LevenbergMarquardt(backend=task.problem.solver.backend)
+    return Task(Problem(task.curve, constraints, solver), constraints.held_only(task.start))
+
+
+def over_one_order(task: Task, curve: FabryPerotCurve, tied: bool) -> Task:
+    """Return an unlabelled `task` for a scan whose x is θ. If `tied`, all lines share a shape."""
+    given, curve = task.constraints, curve.one_even_ramp
+    table, layout = curve.table, curve.layout
+    kept = {*range(layout.rate), layout.background}
+    bounds = {i: pair for i, pair in given.given_bounds.items() if i in kept}
+    ties = {i: tie for i, tie in given.given_ties.items() if {i, tie.source} <= kept}
+    for first, *rest in filter(None, map(table.of_kind, WIDTHS if tied else ())):
+        if not {first, *rest} & {*given.fixed, *ties}:
+            ties |= dict.fromkeys(rest, Tie(first))
+    fixed = given.fixed & kept | {layout.rate}
+    constraints = Constraints(table, fixed, given.freed & kept, bounds, ties)
+    start = task.start[: len(table)].copy()
+    start[[layout.rate, layout.curvature, layout.slope]] = 1, 0, 0
+    return Task(Problem(curve, constraints, task.problem.solver), start)
+
+
+def origin_for(task: Task, curve: FabryPerotCurve, middle: float) -> float:
+    """Return the middle of the scan, or 0 where a constraint would not hold about the middle.
+
+    About the middle, the coefficients of the sweep are nearly independent.
+    """
+    constraints, layout = task.constraints, curve.layout
+    given = constraints.fixed | set(constraints.given_bounds) | set(constraints.given_ties)
+    if curve.one_even_ramp is curve:  # there a curvature or slope of 0 is 0 about any origin
+        given = {i for i in given if i not in constraints.fixed or task.start[i] != 0}
+        if layout.curvature in constraints.held:
+            given.discard(layout.rate)
+    return 0.0 if any(i >= layout.rate and i != layout.background for i in given) else middle
+
+
+def treats_lines_alike(task: Task) -> bool:
+    """Say whether any line may serve as line 1, since the task says the same of all."""
+    constraints, table = task.constraints, task.curve.table
+    said = {*constraints.given_bounds, *constraints.ties, *np.flatnonzero(~np.isnan(task.start))}
+    said |= {tie.source for tie in constraints.ties.values()}
+    if any(table.kinds[i] in OF_SINGLE_LINES for i in said):
+        return False
+    for first, *rest in filter(None, map(table.of_kind, WIDTHS)):
+        rules = {
+            (i in constraints.fixed, repr(task.start[i]), constraints.given_bounds.get(i))
+            for i in (first, *rest)
+        }
+        ties = {constraints.ties.get(i) for i in rest}
+        if len(rules) > 1 or first in constraints.ties or ties not in (set(), {None}, {Tie(first)}):
+            return False
+    return True
