@@ -10,7 +10,16 @@ from .._base.typing import FloatArray
 
 # Fewer values than this run one way by chance too often to count as evidence.
 CONVINCING = 8
-MAX_MERGED_VALUES = 10**8
+MAX_MERGED_VALUES = 10**8  # 800 MB, nearly all of it NaN if the axes have nothing in common
+
+# An axis may have one step in this many against it, as from a corrupt time stamp. Noise has half.
+_STEPS_PER_FAULT = 30
+# Neighbouring steps of an axis differ by less than this fraction, even after a conversion from nm.
+_SLOW_CHANGE = 0.2
+# A value this many steps from its neighbour is not the next one of the same axis.
+_JUMP = 20
+# Two axes of one experiment differ by less than this factor in range, and this fraction in step.
+_LIKE_RANGE, _LIKE_STEP = 5, 0.3
 
 
 def steps_against(values: FloatArray) -> np.ndarray:
@@ -25,7 +34,9 @@ def is_ordered(values: FloatArray) -> bool:
         return True
     values = values[np.isfinite(values)]
     moving = int(np.count_nonzero(np.diff(values)))
-    return 2 * moving >= len(values) > 1 and len(steps_against(values)) <= moving // 30
+    return (
+        2 * moving >= len(values) > 1 and len(steps_against(values)) <= moving // _STEPS_PER_FAULT
+    )
 
 
 def is_strictly_ordered(values: FloatArray) -> bool:
@@ -43,7 +54,7 @@ def is_regular(values: FloatArray) -> bool:
         return False
     # The corner of a table belongs to x, so the other way it is followed by a jump.
     changes = np.abs(np.diff(steps) / steps[1:])
-    return bool(np.median(changes) < 0.2 and changes[0] < 20)
+    return bool(np.median(changes) < _SLOW_CHANGE and changes[0] < _JUMP)
 
 
 def starts_apart(values: FloatArray) -> bool:
@@ -51,7 +62,7 @@ def starts_apart(values: FloatArray) -> bool:
     rest = values[1:]
     if len(rest) < CONVINCING:
         return False
-    return bool(abs(rest[0] - values[0]) > 20 * abs(rest[1] - rest[0])) and is_regular(rest)
+    return bool(abs(rest[0] - values[0]) > _JUMP * abs(rest[1] - rest[0])) and is_regular(rest)
 
 
 def is_counter(values: FloatArray) -> bool:
@@ -67,13 +78,15 @@ def is_counter(values: FloatArray) -> bool:
 def overlap(a: FloatArray, b: FloatArray) -> bool:
     """Say whether two axes cover ranges that are alike in size and not far apart."""
     (a0, a1), (b0, b1) = ((np.nanmin(v), np.nanmax(v)) for v in (a, b))
-    return bool(min(a1, b1) >= max(a0, b0) and 0.2 < (a1 - a0) / max(b1 - b0, 1e-300) < 5)
+    return bool(
+        min(a1, b1) >= max(a0, b0) and (b1 - b0) / _LIKE_RANGE < a1 - a0 < (b1 - b0) * _LIKE_RANGE
+    )
 
 
 def same_steps(a: FloatArray, b: FloatArray) -> bool:
     """Say whether two axes advance at about the same rate."""
     step_a, step_b = (np.median(np.diff(v[np.isfinite(v)])) for v in (a, b))
-    return bool(abs(step_a - step_b) < 0.3 * abs(step_a))
+    return bool(abs(step_a - step_b) < _LIKE_STEP * abs(step_a))
 
 
 def same_axis(a: Trace, b: Trace) -> bool:

@@ -119,10 +119,11 @@ def test_more_frames_than_points(read_text):
 
 
 def test_a_grid_without_headings_may_need_x(read_text):
-    text = table("", sorted(stacked(DELAYS), key=lambda row: row[1]))
+    y = np.random.default_rng(0).random((10, 20))
+    text = table("", sorted(stacked(np.arange(10) / 2, X, y), key=lambda row: row[1]))
     with pytest.raises(ValueError, match=r"could each be x.*--x"):
         read_text(text)
-    check(read_text(text, x=1), Y[:3])
+    check(read_text(text, x=1), y)
 
 
 def test_several_scans_for_each_label(read_text):
@@ -161,7 +162,7 @@ def test_a_condition_is_a_coordinate_or_is_left_out(read_text):
     trace = read_text(table("x,y,Temperature (K)", zip(X, Y[0], [77] * 20, strict=True)))
     assert coords(trace) == {"Temperature (K)": 77}
     with pytest.warns(UserWarning, match="left out 'temperature', which varies"):
-        check(read_text(table("x,y,temperature", zip(X, *Y[:2], strict=True))), Y[0])
+        check(read_text(table("wavenumber,y,temperature", zip(X, *Y[:2], strict=True))), Y[0])
     check(read_text(table("x,temperature", zip(X, Y[0], strict=True))), Y[0])
 
 
@@ -171,6 +172,20 @@ def test_a_condition_is_a_coordinate_or_is_left_out(read_text):
 def test_scans_are_not_labels(read_text, heading):
     counts = np.round(100 * Y[:2])
     check(read_text(table(heading, zip(X, *counts, strict=True))), counts)
+
+
+@pytest.mark.parametrize("heading", ["wavenumber,T,I,n,spectrum,ph", "time,a,b,c,d,e", ""])
+def test_smooth_periodic_or_flat_signals_are_scans(read_text, heading):
+    i = np.arange(20)
+    scans = np.array(
+        [i / 50, 1 / (1 + (i - 10) ** 2), i // 11, 0 * i, np.sin(i * np.pi / 2).round()]
+    )
+    check(read_text(table(heading, np.c_[X, scans.T])), scans)
+
+
+def test_a_long_table_with_the_index_of_pandas(read_text):
+    rows = [(i, *row) for i, row in enumerate(stacked(DELAYS))]
+    check(read_text(table(",field,angle,signal", rows)), Y[:3])
 
 
 def test_x_that_repeats_is_never_pooled_in_silence(read_text):
@@ -191,6 +206,22 @@ def test_faults_name_their_line(read_text):
         read_text(table("Frame,x,y", [*rows[:24], ("", *rows[24][1:]), *rows[25:]]))
     with pytest.raises(ValueError, match="line 26: 'high' in column 2"):
         read_text(table("Frame,x,y", [*rows[:24], (*rows[24][:2], "high"), *rows[25:]]))
+
+
+def test_a_misspelt_label_is_pointed_out(read_text):
+    rows = sorted(stacked(["ssp", "ppp"]), key=lambda row: row[1])
+    rows[6] = ("SSP", *rows[6][1:])
+    with pytest.raises(ValueError, match=r"line 8: 'kind' labels .* 'SSP'"):
+        read_text(table("kind,x,y", rows))
+
+
+def test_a_rule_under_the_headings(read_text):
+    check(read_text(table("scan,x,y\n-,-,-", stacked([1, 2]))), Y[:2])
+
+
+def test_labels_without_a_signal(read_text):
+    with pytest.raises(ValueError, match="every column is x or labels"):
+        read_text(table("ROI,Frame,Wavelength", [(1, 1, x) for x in X]))
 
 
 def test_labels_can_be_named(read_text):
@@ -226,6 +257,15 @@ def test_labels_before_scans_in_rows(read_text, heading, names):
     trace = read_text(table(",".join([heading, *map(str, X)]), rows))
     check(trace, Y[:3])
     assert coords(trace) == dict(zip(names, ([1, 2, 3], DELAYS), strict=True))
+
+
+def test_x_in_a_row_may_stand_apart_have_marks_or_have_a_gap(read_text):
+    rows = [(k + 1, DELAYS[k], *Y[k]) for k in range(3)]
+    heading = ",".join(["frame,time", *(f'"{x:,}"' for x in X)])
+    check(read_text(table(heading + "\n", rows)), Y[:3])
+    with pytest.warns(UserWarning, match="left out column 4: no value of x"):
+        trace = read_text(table(heading.replace("2,810.0", "#N/A"), rows))
+    check(trace, np.delete(Y[:3], 2, 1), np.delete(X, 2))
 
 
 def test_labels_on_both_sides_of_scans_in_rows(read_text):

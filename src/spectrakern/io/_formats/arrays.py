@@ -12,6 +12,10 @@ from .._options import INDEX, Options
 from .._text.layout import fits_in_rows, gather, runs_in_rows
 from .._text.roles import Series
 
+_JUDGED_VALUES = 100_000
+# An axis lies at least this many times further from the first scan than the second scan does.
+_UNLIKE = 10
+
 
 def from_array(array: np.ndarray, options: Options) -> Trace:
     """Read a lone array: a table with x in its first row or column, or scans without an axis."""
@@ -51,7 +55,7 @@ def _has_axis(table: np.ndarray, options: Options) -> bool:
 
 def _start(values: np.ndarray) -> FloatArray:
     """Return enough of a row to judge it by, without paging in all of a mapped file."""
-    return np.asarray(values[:100_000], float)
+    return np.asarray(values[:_JUDGED_VALUES], float)
 
 
 def _alike(first: FloatArray, series: np.ndarray) -> bool:
@@ -60,7 +64,7 @@ def _alike(first: FloatArray, series: np.ndarray) -> bool:
     if overlap(first, rows[1]):
         return True
     gaps = np.abs(np.diff(rows, axis=0)).mean(axis=1)
-    return len(gaps) == 2 and bool(gaps[0] < 10 * gaps[1])
+    return len(gaps) == 2 and bool(gaps[0] < _UNLIKE * gaps[1])
 
 
 def _from_table(table: np.ndarray, options: Options) -> Trace:

@@ -20,6 +20,8 @@ from .._text.reader import read_text
 # A small workbook can unpack to any size, or put its only cell a billion cells from the corner.
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_CELLS = 10**7
+# A sheet holds data if it has more numbers than notes do, or a fair share of the fullest sheet's.
+_NUMBERS_IN_NOTES, _SHARE_OF_LARGEST = 50, 4
 
 Rows = list[tuple[object, ...]]
 
@@ -128,7 +130,7 @@ def _sheet_with_data(sheets: dict[str, Rows]) -> tuple[str, Rows]:
         title: sum(_is_number(cell) for row in rows for cell in row)
         for title, rows in sheets.items()
     }
-    enough = min(max(counts.values(), default=0), 200) / 4
+    enough = min(max(counts.values(), default=0) / _SHARE_OF_LARGEST, _NUMBERS_IN_NOTES)
     titles = [title for title, count in counts.items() if count > enough]
     if not titles:
         raise ValueError("no numbers found; formulas count only once Excel has saved their values")

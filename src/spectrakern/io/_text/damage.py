@@ -10,6 +10,13 @@ from .._units import names_an_axis
 from .cells import ABSENT, NUMBER, TEXT, is_date, is_garbled
 from .table import Table, ragged
 
+# A value within this many steps of the end of x continues it, with room for a lost row or two.
+NEAR_STEPS = 3
+_ROWS_COMPARED = 100
+# How many numbers must be written alike to prove a fixed format. A free format drops a final zero
+# from one number in ten, so 30 of one length come by chance in 4% of files.
+_SURE_OF_EXPONENT, _SURE_OF_DECIMALS = 3, 30
+
 
 def refuse_damage(table: Table) -> None:
     """Raise at the line where the table is ragged, broken at an end, or cut short."""
@@ -23,7 +30,7 @@ def _refuse_ragged(table: Table) -> None:
     """Refuse rows of different lengths, and a column that holds numbers in an unknown form."""
     for column in np.setdiff1d(np.arange(table.kinds.shape[1]), table.columns).tolist():
         worded = np.flatnonzero(table.kinds[:, column] == TEXT)
-        texts = (table.cells.text(table.rows[row], column) for row in worded[:20])
+        texts = (table.cells.text(table.rows[row], column) for row in worded[:_ROWS_COMPARED])
         if 2 * len(worded) > len(table.rows) and all(map(is_garbled, texts)):
             raise table.fault(worded[0], column)
     if not table.columns.size:
@@ -50,7 +57,9 @@ def _refuse_damaged_neighbours(table: Table) -> None:
 def _refuse_damaged(table: Table, row: int, nearest_x: FloatArray, is_below: bool) -> None:
     cells, first, width = table.cells, table.columns[0], table.columns[-1] + 1
     values, kinds = (part[0] for part in cells.block(np.array([row]), width))
-    continues_x = abs(values[first] - nearest_x[0]) <= 3 * abs(nearest_x[-1] - nearest_x[0])
+    continues_x = abs(values[first] - nearest_x[0]) <= NEAR_STEPS * abs(
+        nearest_x[-1] - nearest_x[0]
+    )
     worded = table.columns[kinds[table.columns] == TEXT]
     if not worded.size:
         only_numbers = np.any(kinds == NUMBER) and not np.any(kinds == TEXT)
@@ -88,7 +97,7 @@ def _refuse_cut_number(table: Table) -> None:
     last = table.rows[-1]
     if cells.ends_with_line_feed or last != len(cells) - 1 or column != cells.widths[last] - 1:
         return
-    *before, final = (cells.text(row, column) for row in table.rows[-100:])
+    *before, final = (cells.text(row, column) for row in table.rows[-_ROWS_COMPARED:])
     if abs(table.values[-1, column]) > 0 and _is_shorter(final, before):
         raise LineError(
             last + 1,
@@ -100,8 +109,8 @@ def _refuse_cut_number(table: Table) -> None:
 def _is_shorter(number: str, others: list[str]) -> bool:
     """Say whether a number lacks the exponent, or some of the decimals, that all others have."""
     tail, *tails = (re.sub(r"^[-+]?\d*", "", text.lower()) for text in (number, *others))
-    exponents = len(tails) >= 3 and all(re.search("[ed]", other) for other in tails)
+    exponents = len(tails) >= _SURE_OF_EXPONENT and all(re.search("[ed]", other) for other in tails)
     if exponents and not re.search("[ed]", tail):
         return True
     lengths = set(map(len, tails))
-    return len(tails) >= 30 and len(lengths) == 1 and len(tail) < min(lengths)
+    return len(tails) >= _SURE_OF_DECIMALS and len(lengths) == 1 and len(tail) < min(lengths)

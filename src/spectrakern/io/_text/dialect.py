@@ -18,6 +18,10 @@ _SAMPLE_LINES = 60
 _SAMPLE_WIDTH = 400
 # A delimiter that reads this share of the best one's lines comes close.
 _CLOSE = 0.8
+# What a line counts for, against 1 for a row of numbers. A wrong delimiter leaves one or debris.
+_LONE_NUMBER, _AMONG_DEBRIS = 0.6, 0.3
+# If this share of the sample has more digits than letters, that is the table and the rest is not.
+_RICH_SHARE = 0.25
 _MAY_HOLD_DIGITS = re.compile(rb"[\d\x80-\xff]")
 _DIGITS = b"0123456789"
 _LETTERS = string.ascii_letters.encode() + bytes(range(0x80, 0xC2))
@@ -80,7 +84,7 @@ def _sample(text: bytes) -> bytes:
         lines = [text[start : start + _SAMPLE_WIDTH + 1].partition(b"\n")[0] for start in starts]
     lines = [_shortened(line) for line in filter(_MAY_HOLD_DIGITS.search, lines)]
     rich = [line for line in lines if _is_rich(line)]
-    lines = rich if 4 * sum(map(len, rich)) > sum(map(len, lines)) else lines
+    lines = rich if sum(map(len, rich)) > _RICH_SHARE * sum(map(len, lines)) else lines
     return b"\n".join(lines[:: len(lines) // (2 * _SAMPLE_LINES) + 1]) + b"\n"
 
 
@@ -104,11 +108,11 @@ def _score(sample: bytes, dialect: Dialect) -> float:
     """Count the lines that read as numbers. A lone number, or one among debris, counts less."""
     cells = Cells(sample, dialect)
     numbers = cells.count(NUMBER)
-    scores = np.select([numbers > 1, numbers == 1], [1.0, 0.6])
+    scores = np.select([numbers > 1, numbers == 1], [1.0, _LONE_NUMBER])
     for row in np.flatnonzero((numbers > 0) & (cells.count(TEXT) > 0)).tolist():
         texts = zip(cells.texts(row), cells.row(row)[1], strict=True)
         if any(kind == TEXT and is_garbled(text) for text, kind in texts):
-            scores[row] = 0.3
+            scores[row] = _AMONG_DEBRIS
     return float(scores.sum())
 
 

@@ -15,9 +15,16 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_ROW_OF_NUMBERS = re.compile(rb"\d[-+.,;eE \t]+\d+[\r\n]+[ -~]*\d[\r\n]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
 _WESTERN = set("°µ²³¹±×·–—‘’“”„€©®§½ÅÄÖÜÉØßàáâãäåæçèéêëìíîïñòóôõöøùúûü\xa0")
 _SAMPLE = 4096
+_STRAY_BYTES = 2  # a sample of binary numbers has hundreds of control characters
+# In UTF-16 at least half of the characters are ASCII, and their zeros all fall on one side.
+_ZERO_SHARE, _ZERO_EXCESS = 0.25, 10
+# How ordinary a character is, from 0 to 1. Only the order of the code pages' means matters.
+_BY_LENGTH_OF_RUN, _IN_LONG_RUN = {1: 1.0, 2: 0.5}, 0.1
+_RARE_IDEOGRAPH, _LONE_IN_LATIN = 0.2, 0.6
 
 
 def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
@@ -41,7 +48,7 @@ def _marked_encoding(data: bytes) -> str | None:
     # Without a mark, UTF-16 shows as a zero in every other byte of the digits.
     head = data[:_SAMPLE]
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > max(len(head) / 4, 10 * min(even, odd)):
+    if max(even, odd) > max(_ZERO_SHARE * len(head), _ZERO_EXCESS * min(even, odd)):
         encoding = "utf-16-be" if even > odd else "utf-16-le"
         if not _CONTROL.search(head.decode(encoding, "ignore").encode()):  # as in 16-bit counts
             return encoding
@@ -53,15 +60,17 @@ def _refuse_binary(data: bytes) -> None:
     at = control.start() if control else data.find(0)
     if at < 0:
         return
-    after_numbers = re.search(
-        rb"(?:^|\n)[-+\d.,;eE \t]*\d\r?\n[ -~\t]*\Z", data[max(at - 400, 0) : at]
+    # Text has rows of numbers before its fault, or next to nothing wrong with it.
+    before, sample = data[max(at - _SAMPLE, 0) : at], data[:_SAMPLE]
+    is_text = _ROW_OF_NUMBERS.search(before) or (
+        _ROW_OF_NUMBERS.search(sample) and len(_CONTROL.findall(sample)) <= _STRAY_BYTES
     )
     raise LineError(
         data.count(b"\n", 0, at) + 1,
         f"byte {data[at]:#04x} is not text"
         + (
             ", so the file is damaged"
-            if after_numbers
+            if is_text
             else ", so this is a binary format that spectrakern does not read: export it as text "
             "or JCAMP-DX from the instrument's software"
         ),
@@ -112,12 +121,14 @@ def _ends(text: str) -> str:
 
 def _western(character: str, run: int, in_a_word: bool) -> float:
     """Accents and symbols come singly."""
-    return (character in _WESTERN) * {1: 1.0, 2: 0.5}.get(run, 0.1)
+    return (character in _WESTERN) * _BY_LENGTH_OF_RUN.get(run, _IN_LONG_RUN)
 
 
 def _eastern(everyday: bool, run: int, in_a_word: bool) -> float:
     """Ideographs come in groups, and seldom alone within a Latin word."""
-    return (1.0 if everyday else 0.2) * (0.6 if run == 1 and in_a_word else 1.0)
+    return (1.0 if everyday else _RARE_IDEOGRAPH) * (
+        _LONE_IN_LATIN if run == 1 and in_a_word else 1.0
+    )
 
 
 def _japanese(character: str, run: int, in_a_word: bool) -> float:

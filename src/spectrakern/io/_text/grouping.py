@@ -5,8 +5,8 @@ A long table has one row for each point of each scan, in any order. A column lab
 1. it changes only where x starts again, or
 2. its heading names an identifier, such as a frame, or
 3. x repeats, and each of the column's values comes with most values of x, or
-4. it holds words or is headed as a condition, and x repeats, is out of order, or is spaced
-   far more evenly within the column's groups than over all of them.
+4. it holds words or is headed as a condition, and x repeats, is out of order, or is evenly
+   spaced only within the column's groups.
 """
 
 from collections.abc import Sequence
@@ -17,13 +17,14 @@ import numpy as np
 
 from ..._base.typing import FloatArray
 from .._axis import CONVINCING, is_counter, is_ordered
+from .._units import names_an_axis
 from .cells import Indices
 from .labels import Column, Meaning
 
 # Shorter runs of equal values are common in a quantised signal.
 _FEWEST_POINTS = 3
-# Steps of an even axis differ by up to this fraction, once x is rounded for writing.
-_ROUNDING = 0.05
+# An even axis stays below this `_unevenness`, even if x is rounded or one point in ten is missing.
+_EVEN = 0.25
 
 
 @dataclass(frozen=True)
@@ -102,8 +103,8 @@ def group_by(x: Column, labels: Sequence[Column]) -> Grouping:
 def find_grouping(x: Column, others: Sequence[Column]) -> Grouping:
     """Group the rows by those of `others` that label scans along `x`."""
     points, restarts = Levels.of(x.values), _restarts(x.values)
-    candidates = [column for column in others if not np.isnan(column.values).any()]
-    labels = [c for c in candidates if _changes_at(restarts, c.values) or _identifies(c)]
+    candidates = [column for column in others if np.isfinite(column.values).all()]
+    labels = [c for c in candidates if _changes_at(restarts, c.values) or _identifies(c, x)]
     scans = _one_scan(len(x.values))
     for label in labels:
         scans = scans.crossed(Levels.of(label.values))
@@ -121,7 +122,7 @@ def find_grouping(x: Column, others: Sequence[Column]) -> Grouping:
             splits = _may_label(column) or finer.rarest >= min(enough, CONVINCING)
         else:
             shuffled = len(scans) == 1 and not is_ordered(x.values)
-            splits = shuffled or _unevenness(x, finer) < _unevenness(x, scans) / 2 - _ROUNDING
+            splits = shuffled or _unevenness(x, finer) < _EVEN < _unevenness(x, scans)
         if splits:
             scans, repeats = finer, _repeats(finer, points)
             labels.append(column)
@@ -130,11 +131,7 @@ def find_grouping(x: Column, others: Sequence[Column]) -> Grouping:
 
 def likeliest(groupings: Sequence[Grouping]) -> Grouping | None:
     """Choose among groupings along different columns, none of which is headed as the axis."""
-    found = [
-        grouping
-        for grouping in groupings
-        if len(grouping.scans) > 1 and _runs_one_way(grouping, grouping.scans.codes == 0)
-    ]
+    found = list(filter(_is_convincing, groupings))
     if not found:
         return None
     first = found[0]
@@ -149,10 +146,20 @@ def likeliest(groupings: Sequence[Grouping]) -> Grouping | None:
     return longest
 
 
-def _runs_one_way(grouping: Grouping, rows: np.ndarray) -> bool:
-    """Say whether x is like an axis: shared by the scans, or in order within one."""
-    shared = 2 * grouping.points.rarest > len(grouping.scans)
-    return shared or is_ordered(grouping.x.values[rows])
+def _is_convincing(grouping: Grouping) -> bool:
+    """Say whether x is like an axis: it has no repeats in a scan, and is shared or in order."""
+    scans, points = grouping.scans, grouping.points
+    is_headed = all(map(_may_label, grouping.labels)) or names_an_axis(grouping.x.heading)
+    if len(scans) < 2 or len(scans.codes) < len(scans) * (
+        _FEWEST_POINTS if is_headed else CONVINCING
+    ):
+        return False
+    if names_an_axis(grouping.x.heading) and len(points) >= CONVINCING and points.rarest > 1:
+        return True
+    is_shared = 2 * points.rarest > len(scans) and points.rarest > 1
+    return not _repeats(scans, points) and (
+        is_shared or is_ordered(grouping.x.values[scans.codes == 0])
+    )
 
 
 def _one_scan(rows: int) -> Levels:
@@ -176,16 +183,17 @@ def _changes_at(restarts: np.ndarray, values: FloatArray) -> bool:
     return 0 < count < len(values) / _FEWEST_POINTS and not np.any(changes & ~restarts)
 
 
-def _identifies(column: Column) -> bool:
-    """A column headed "sample" may also be a signal, which has values that come only once."""
-    if column.meaning is not Meaning.IDENTIFIER or np.any(column.values != np.rint(column.values)):
+def _identifies(column: Column, x: Column) -> bool:
+    if not column.identifies_scans(x):
         return False
     levels = Levels.of(column.values)
     return len(levels) > 1 and levels.rarest >= CONVINCING
 
 
 def _may_label(column: Column) -> bool:
-    return column.is_text or column.meaning not in (Meaning.UNKNOWN, Meaning.COUNTER)
+    if column.meaning is Meaning.IDENTIFIER:
+        return bool(np.all(column.values == np.rint(column.values)))
+    return column.is_text or column.meaning in (Meaning.CONDITION, Meaning.STAMP, Meaning.TIME)
 
 
 def _unevenness(x: Column, scans: Levels) -> float:

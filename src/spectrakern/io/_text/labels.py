@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,13 +39,17 @@ _MEANINGS = {
     Meaning.IDENTIFIER: r"(frame|scan|sample|spectrum|run|sweep|rep|repeat|replicate|trial|shot"
     rf"|roi|region|track|strip|row|file|series|dataset|group|pol|polari[sz]ation){_NUMBERED}"
     r"|id|name|label",
-    Meaning.CONDITION: r"((pump|probe|time) )*delay( time)?|(sample )?temp(erature)?|pressure|ph"
+    Meaning.CONDITION: r"((pump|probe|time) )*delay( time)?|(sample )?temp(erature)?|pressure"
     r"|conc(entration)?|potential|exposure( time)?|(stage|pos|position)( ?[xyz])?"
     r"|[xyz] ?(stage|pos|position)",
     Meaning.STAMP: r".*time ?stamp|date( ?time)?|(unix|epoch|posix|utc)( ?time)?",
-    Meaning.TIME: r"t|time|elapsed( time)?",
-    Meaning.COUNTER: r"|i|n|no|nr|idx|index|point|pixel|px|col|column|unnamed 0",
+    Meaning.TIME: r"time|elapsed( time)?",
+    Meaning.COUNTER: r"|no|nr|idx|index|point|pixel|px|col|column|unnamed 0",
 }
+# Identifiers that people also write over a signal, as in "sample, reference".
+_ALSO_A_SIGNAL = re.compile(
+    r"(sample|spectrum|scan|run|sweep|trial|shot|series)\s*([(\[].*)?", re.I
+)
 _NUMERIC_HEADING = re.compile(
     r"(?:(?P<name>[^\W\d][^=:]*?)\s*[=:]\s*)?"
     r"(?P<value>[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<unit>[^\d\s.,]{0,8})"
@@ -55,6 +60,8 @@ _NUMERIC_HEADING = re.compile(
 def meaning(heading: str) -> Meaning:
     """Return what a heading says about its column."""
     name = re.split(r"[(\[]|\s/", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading))[0]
+    if name.strip() == "pH":  # in any other case, a phase
+        return Meaning.CONDITION
     name = " ".join(re.findall(r"[^\W_]+", name.lower()))
     for found, pattern in _MEANINGS.items():
         if re.fullmatch(pattern, name):
@@ -82,6 +89,13 @@ class Column:
     def meaning(self) -> Meaning:
         """What the heading says about the column."""
         return meaning(self.heading)
+
+    def identifies_scans(self, x: "Column") -> bool:
+        """Say whether the column is headed as an identifier, and is not a signal after all."""
+        if self.meaning is not Meaning.IDENTIFIER or self.is_text:
+            return self.meaning is Meaning.IDENTIFIER
+        could_be_signal = self.place > x.place and _ALSO_A_SIGNAL.fullmatch(self.heading)
+        return not could_be_signal and bool(np.all(self.values == np.rint(self.values)))
 
     def at(self, rows: Indices) -> NDArray[Any]:
         """Return the labels in these rows of the table, as words or as numbers."""
@@ -144,7 +158,7 @@ def coords_in_headings(names: Sequence[str], corner: str) -> Coords:
     """
     values, forms = [], set()
     for heading in names:
-        if not (match := _NUMERIC_HEADING.fullmatch(heading.replace("−", "-"))):
+        if not (match := _NUMERIC_HEADING.fullmatch(normalize("NFKC", heading).replace("−", "-"))):
             return {}
         values.append(float(match["value"].replace(",", ".")))
         forms.add((match["name"], match["unit"]))

@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.trace import Trace
 from .. import _units
 from .._axis import CONVINCING, is_counter, is_ordered, is_regular, is_strictly_ordered
-from .._errors import LineError
+from .._errors import LineError, quoted
 from .._options import INDEX, Options, listed, pick, pick_one
 from .cells import TEXT
 from .grouping import Grouping, Levels, find_grouping, group_by, likeliest, run_starts
@@ -22,6 +22,7 @@ from .table import Table
 _EDGE_COLUMNS = 12
 # Seconds and milliseconds since 1970, for the years 2001 to 2096.
 _UNIX_TIMES = ((1e9, 4e9), (1e12, 4e12))
+_CONDITIONS = (Meaning.CONDITION, Meaning.STAMP, Meaning.TIME)
 _PER_ROW = (Meaning.STAMP, Meaning.TIME, Meaning.COUNTER)
 
 
@@ -47,6 +48,9 @@ def read_columns(table: Table, headings: Headings, series: Series, options: Opti
     rest = series.without({column.place for column in (*labels, *unused)})
     if len(grouping.scans) > 1:
         return pivot(rest, grouping, labels, options, notes)
+    is_named = grouping.x.meaning is Meaning.SPECTRAL_AXIS
+    if options.x is None and is_named and not is_ordered(rest.values[0]):
+        options = replace(options, x=grouping.x.place)
     trace = gather(rest, options)
     trace.meta["notes"] += notes
     for name, value in coords_of(labels, np.zeros(1, np.int64)).items():
@@ -121,12 +125,20 @@ def _grouping(
     if labels:
         return group_by(axes[0], labels)
     groupings = [find_grouping(x, [c for c in free if c.place != x.place]) for x in axes]
-    found = likeliest(groupings) if len(axes) > 1 else groupings[0]
+    signals = {column.place for column in numeric} | _chosen(series, options)
+    groupings = [
+        g for g in groupings if signals - {c.place for c in (g.x, *g.labels)} or _is_headed(g)
+    ]
+    found = likeliest(groupings) if len(axes) > 1 else next(iter(groupings), None)
     if found and (len(found.scans) > 1 or found.points.rarest > 1 or options.x is not None):
         return found
     # One scan: x is the first column that runs one way.
-    ordered = (x for x in (*axes, *numeric) if is_ordered(x.values))
+    ordered = (x for x in (*axes[:1], *numeric[:1]) if is_ordered(x.values))
     return group_by(next(ordered, axes[0]), [])
+
+
+def _is_headed(grouping: Grouping) -> bool:
+    return any(label.identifies_scans(grouping.x) for label in grouping.labels)
 
 
 def _named_labels(table: Table, headings: Headings, options: Options) -> list[Column]:
@@ -143,7 +155,7 @@ def _named_labels(table: Table, headings: Headings, options: Options) -> list[Co
 
 
 def _refuse_gap(label: Column) -> None:
-    if (gaps := np.flatnonzero(np.isnan(label.values))).size:
+    if (gaps := np.flatnonzero(~np.isfinite(label.values))).size:
         raise LineError(
             label.table.rows[gaps[0]] + 1,
             f"{label.name!r} labels the scans, but this row has no value of it",
@@ -151,22 +163,33 @@ def _refuse_gap(label: Column) -> None:
 
 
 def _possible_axes(columns: list[Column]) -> list[Column]:
-    """Return the column headed as the spectral axis, or else all that could be x, best first."""
+    """Return the column that is clearly x, or else all that could be, best first."""
     for column in columns:
         named = column.meaning is Meaning.SPECTRAL_AXIS and len(run_starts(column.values)) > 1
         if named and (_units.names_an_axis(column.heading) or _is_like_an_axis(column)):
             return [column]
-    axes = [c for c in columns if c.meaning is not Meaning.IDENTIFIER]
-    axes = axes[:1] if len(columns) == 2 else axes
-    if len(axes) > 2 and _is_stamp(axes[0]) and _is_like_an_axis(axes[1]):
-        return axes[1:CONVINCING]
-    return axes[:CONVINCING]
+    if len(columns) > 2 and _is_stamp(columns[0]) and _is_like_an_axis(columns[1]):
+        columns = columns[1:]
+    if len(columns) > 3 and is_counter(columns[0].values) and _numbers_the_rows(*columns[:2]):
+        return columns[:CONVINCING]
+    if columns and is_strictly_ordered(columns[0].values):
+        return columns[:1]
+    axes = [column for column in columns if column.meaning is not Meaning.IDENTIFIER]
+    return (axes[:1] if len(columns) == 2 else axes[:CONVINCING]) or columns[:1]
+
+
+def _numbers_the_rows(first: Column, second: Column) -> bool:
+    """pandas and R put such a column before a long table, with no heading of its own."""
+    return bool(second.heading) and first.heading.lower() in ("", "index", "unnamed: 0")
 
 
 def _is_like_an_axis(column: Column) -> bool:
-    """Say whether a column runs one way, or keeps coming back to evenly spaced values."""
+    """Say whether a column runs one way, or comes back as often to each of its even steps."""
     levels = Levels.of(column.values)
-    return is_ordered(column.values) or (levels.rarest > 1 and is_regular(levels.values))
+    is_swept = len(levels) >= CONVINCING and 2 * levels.rarest * len(levels) > len(column.values)
+    return is_ordered(column.values) or (
+        is_swept and levels.rarest > 1 and is_regular(levels.values)
+    )
 
 
 def _is_stamp(column: Column) -> bool:
@@ -194,21 +217,28 @@ def _sort_out(
     grouping: Grouping, others: list[Column], series: Series, notes: list[str]
 ) -> tuple[list[Column], list[Column]]:
     """Return the columns that have one value a scan, and those that are neither that nor scans."""
-    is_long = len(grouping.scans) > 1 or any(c.meaning is Meaning.IDENTIFIER for c in others)
+    is_long = len(grouping.scans) > 1 or any(c.identifies_scans(grouping.x) for c in others)
+    is_spectral = grouping.x.meaning is Meaning.SPECTRAL_AXIS
     labels, unused, monitors = list(grouping.labels), [], []
     for column in others:
         if column.place in (label.place for label in labels):
             continue
-        headed = column.heading and (column.is_text or column.meaning is not Meaning.UNKNOWN)
+        headed = column.heading and (column.is_text or column.meaning in _CONDITIONS)
         if (is_long or headed) and _has_one_value_a_scan(column, grouping):
             labels.append(column)
         elif not column.is_text and _is_another_axis(column, grouping):
             unused.append(column)
-        elif not column.is_text and column.meaning is Meaning.CONDITION:
+        elif (
+            not column.is_text and column.meaning is Meaning.CONDITION and (is_long or is_spectral)
+        ):
             monitors.append(column)
     taken = {column.place for column in (grouping.x, *labels, *unused, *monitors)}
     if all(p in taken or names_an_error(series.heading(i)) for i, p in enumerate(series.places)):
-        return grouping.labels, []  # one of these columns must be the scan
+        if len(series.places) == 2 or not is_long:
+            return grouping.labels, []  # one of these columns must be the scan
+        if monitors:
+            return labels, unused
+        raise ValueError("every column is x or labels the scans: choose a scan with y (--y)")
     if monitors:
         names = listed([repr(column.name) for column in monitors])
         notes.append(
@@ -223,14 +253,28 @@ def _has_one_value_a_scan(column: Column, grouping: Grouping) -> bool:
 
 
 def _refuse_broken_labels(columns: list[Column], grouping: Grouping) -> None:
-    """Refuse a column that would split the rows of a repeating x, if only it had no gap."""
-    rows = len(grouping.x.values)
-    if len(grouping.scans) * len(grouping.points) < rows:
-        for column in columns:
-            if column.meaning in (Meaning.IDENTIFIER, Meaning.CONDITION):
-                known = column.values[~np.isnan(column.values)]
-                if rows < 2 * len(known) < 2 * rows and Levels.of(known).rarest > 1:
-                    _refuse_gap(column)
+    """Refuse a column that would split the rows of a repeating x, but for a gap or a slip."""
+    rows, points = len(grouping.x.values), len(grouping.points)
+    if len(grouping.scans) * points >= rows or 2 * points > rows:
+        return
+    for column in columns:
+        known = np.flatnonzero(np.isfinite(column.values))
+        if column in grouping.labels or 2 * len(known) <= rows:
+            continue
+        levels = Levels.of(column.values[known])
+        is_rare = 2 * np.bincount(levels.codes) < points
+        strays = known[is_rare[levels.codes]]
+        if len(levels) - np.count_nonzero(is_rare) < 2 or CONVINCING * len(strays) > points:
+            continue
+        if len(known) < rows:
+            _refuse_gap(column)
+        if strays.size and (column.is_text or column.meaning is Meaning.IDENTIFIER):
+            raise LineError(
+                column.table.rows[strays[0]] + 1,
+                f"{column.name!r} labels the scans, but hardly any other row has "
+                f"{quoted(str(column.at(strays[:1])[0]))}: mend it, or if it is right, "
+                f"set by (--by {column.place})",
+            )
 
 
 def _is_another_axis(column: Column, grouping: Grouping) -> bool:

@@ -14,6 +14,7 @@ from .dialect import dialect_of_line, find_dialect, settled
 from .table import Table, find_table
 
 _MOST_LINES_ABOVE = 200
+_SHARE_ABOVE = 0.25  # with more cells than this, the lines above could win the vote for the table
 _NUMBER = bytes([NUMBER])
 
 
@@ -41,7 +42,7 @@ def _plain_table(cells: Cells, stop: int) -> Table | None:
     if stop - first < CONVINCING or first > _MOST_LINES_ABOVE:
         return None
     edges = starts[: first + 1].tolist()
-    if np.count_nonzero(cells.widths[first:stop] != width) or 4 * edges[-1] > len(kinds):
+    if np.count_nonzero(cells.widths[first:stop] != width) or edges[-1] > _SHARE_ABOVE * len(kinds):
         return None
     for start, end in pairwise(edges):
         row = kinds[start:end]

@@ -11,8 +11,8 @@ from .. import _units
 from .._axis import CONVINCING, is_counter, is_ordered, is_regular, is_strictly_ordered
 from .._errors import LineError
 from .._options import INDEX, Options
-from .cells import EMPTY, NUMBER, TEXT, Indices, Kinds
-from .damage import refuse_damage
+from .cells import EMPTY, MISSING, NUMBER, TEXT, Cells, Indices, Kinds
+from .damage import NEAR_STEPS, refuse_damage
 from .headings import Headings, find_headings, surrounding_text, units_in_settings
 from .labels import Meaning, column_of, coords_of, meaning, scan_names
 from .layout import fits_in_rows, gather, runs_in_rows
@@ -23,6 +23,8 @@ from .table import Table
 
 # Above a map, the cells over the stage's positions are empty. A stage has at most three axes.
 _MOST_BLANK_CORNERS = 3
+# A row is like the first rows below it if it lies outside their range by at most as much again.
+_ROWS_COMPARED, _MARGIN = 100, 1.0
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,9 @@ def _resembles_data(row: FloatArray, below: FloatArray) -> bool:
     """Say whether a row above a table holds measurements like its own, rather than labels."""
     if np.all(row == np.round(row)):
         return False
-    below = np.where(np.isfinite(below[:100]), below[:100], np.nan)
+    below = np.where(np.isfinite(below[:_ROWS_COMPARED]), below[:_ROWS_COMPARED], np.nan)
     low, high = np.fmin.reduce(below), np.fmax.reduce(below)
-    return bool(np.all(np.abs(row - (low + high) / 2) <= 1.5 * (high - low)))
+    return bool(np.all(np.abs(row - (low + high) / 2) <= (0.5 + _MARGIN) * (high - low)))
 
 
 def _only_lines(text: bytes, first: int, last: int) -> bytes:
@@ -125,24 +127,30 @@ def _starts_with_column_numbers(table: Table) -> bool:
     if not (numbered and len(down) > len(across) and is_regular(down)):
         return False
     steps_from_zero = down[0] / (down[1] - down[0])
-    return not 0 < steps_from_zero < 3
+    return not 0 < steps_from_zero < NEAR_STEPS
 
 
 def _top_row_above(table: Table) -> _TopRow | None:
-    if table.rows[0] == 0 or len(table.columns) < 2:
+    cells = table.cells
+    row = next(filter(cells.holds_something, range(table.rows[0] - 1, -1, -1)), None)
+    if row is None or len(table.columns) < 2 or cells.widths[row] <= table.columns[-1]:
         return None
-    values, kinds = table.cells.row(table.rows[0] - 1)
-    return _as_top_row(values, kinds, table.columns) if len(kinds) > table.columns[-1] else None
+    if len(table.columns) > CONVINCING:  # x alone may be large enough to have thousands marks
+        cells, row = Cells(cells.lines(row, row), replace(cells.dialect, grouped=True)), 0
+    return _as_top_row(*cells.row(row), table.columns)
 
 
 def _as_top_row(values: FloatArray, kinds: Kinds, columns: Indices) -> _TopRow | None:
     """Take a row that has one run of numbers, with other cells before it and maybe after it."""
-    numbered = (kinds[columns] == NUMBER).nonzero()[0]
-    if not len(numbered) or numbered[0] == 0 or numbered[-1] - numbered[0] >= len(numbered):
+    kinds = kinds[columns]
+    count = int(np.count_nonzero(kinds == NUMBER))
+    if kinds[0] == NUMBER or count < min(len(columns) - 1, CONVINCING):
         return None
-    if len(numbered) < min(len(columns) - 1, CONVINCING):
+    first, last = 1 + np.flatnonzero((kinds[1:] == NUMBER) | (kinds[1:] == MISSING))[[0, -1]]
+    if last + 1 - first - count > count // CONVINCING:  # a few points may have lost their x
         return None
-    return _TopRow(values[columns[numbered]], columns[numbered], np.delete(columns, numbered))
+    run = slice(first, last + 1)
+    return _TopRow(values[columns[run]], columns[run], np.delete(columns, run))
 
 
 def _top_row_is_x(top: _TopRow, table: Table, headings: Headings, options: Options) -> bool:

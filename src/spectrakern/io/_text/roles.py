@@ -18,6 +18,8 @@ _ERROR = re.compile(
     r"|st(an)?d?(ard)?[\W_]*(dev|err)\w*|s\.?d|s\.?e\.?m|unc|uncert\w*|d_?[xy]|\w*fehler|\w*abweichung"
     r"|y?error_?bars?)(?![a-z])|σ(?![-+⁺⁻])|±|\+/?-|誤差|误差|偏差|标准差|不確かさ|不确定度|^δ[iyx]$|^se$"
 )
+# A positive column below this fraction of the scan beside it is more likely its error than a scan.
+_SMALL_ERROR = 0.3
 _RELATIVE = re.compile(r"%|(?<![a-z])rel")
 _COUNTER = re.compile(r"|#|i|n|no\.?|nr\.?|id|idx|index|row|point|pixel|px|unnamed: 0")
 
@@ -249,7 +251,7 @@ def _note_unheaded_error(series: Series, scans: list[int], notes: list[str]) -> 
     """Three columns without headings may be x, y and its error."""
     if scans == [1, 2] and len(series.names) == 3 and not series.names[2]:
         y, third = series.values[1:, np.all(np.isfinite(series.values), axis=0)]
-        if third.size and np.all(third > 0) and np.max(third) < 0.3 * np.max(np.abs(y)):
+        if third.size and np.all(third > 0) and np.max(third) < _SMALL_ERROR * np.max(np.abs(y)):
             notes.append(
                 f"{series.label(2)} is read as a second scan; "
                 f"if it is the error of the first, set sigma (--sigma {series.places[2]})"

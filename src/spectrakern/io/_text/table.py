@@ -14,6 +14,13 @@ from .._errors import LineError, quoted
 from .cells import ABSENT, EMPTY, MISSING, NUMBER, TEXT, Cells, Indices, Kinds, is_garbled
 
 _TEMPLATE_SAMPLE = 200
+# A column of data may have a few gaps. The settings beside a table seldom fill this much of it.
+_NEARLY_ALL = 0.9
+# In the vote for the template: rows of numbers, rows that are mostly numbers, and the rest.
+_VOTES = (1.0, 0.3, 0.01)
+# Padding all rows to the widest may multiply the cells by this much, beyond a number that is cheap.
+_MOST_PADDING, _FREE_CELLS = 20, 10**6
+_RULE = re.compile(r'[-\s,;|"]+')
 _CHOOSE_LINES = "remove it, or choose one table with lines (--file-lines FIRST LAST)"
 
 
@@ -49,6 +56,8 @@ def find_table(cells: Cells) -> Table:
         raise _no_numbers(cells, texts)
     model, template = _template(cells, numbers, texts)
     first, last = _extent(cells, model, template, numbers, texts)
+    while len(template) > 1 and _RULE.fullmatch(cells.line(first)):  # dashes under the headings
+        first += 1
     rows = first + np.flatnonzero(cells.filled[first : last + 1])
     rows = _without_margin_notes(cells, rows, template, numbers)
     values, kinds = cells.block(rows, _width(cells, rows, template, numbers))
@@ -70,7 +79,7 @@ def _no_numbers(cells: Cells, texts: Indices) -> LineError:
 
 def _template(cells: Cells, numbers: Indices, texts: Indices) -> tuple[int, Indices]:
     """Return a typical row and its columns of numbers. Rows with text weigh less in the vote."""
-    weights = numbers * np.select([texts == 0, numbers > texts], [1.0, 0.3], 0.01)
+    weights = numbers * np.select([texts == 0, numbers > texts], _VOTES[:2], _VOTES[2])
     total = np.cumsum(weights)
     voters = np.searchsorted(
         total, (np.arange(_TEMPLATE_SAMPLE) + 0.5) / _TEMPLATE_SAMPLE * total[-1]
@@ -147,7 +156,7 @@ def _respaced(cells: Cells, row: int) -> FloatArray | None:
 def _width(cells: Cells, rows: Indices, template: Indices, numbers: Indices) -> int:
     """Return the width of the widest row, unless it is out of all proportion to the rest."""
     widths = cells.widths[rows]
-    if int(widths.max()) * len(rows) <= 20 * int(widths.sum()) + 10**6:
+    if int(widths.max()) * len(rows) <= _MOST_PADDING * int(widths.sum()) + _FREE_CELLS:
         return int(widths.max())
     widest = rows[np.argmax(widths)]
     if numbers[widest] > len(template):
@@ -202,7 +211,9 @@ def _data_columns(kinds: Kinds) -> Indices:
         labelled = np.all(is_text[kinds[:, column] == NUMBER, column - 1])
         # Where every row has a word, that column holds labels and the gaps are missing points.
         few = column > 1 and 2 * numbers[column] < len(kinds)
-        sparse = numbers[column] < len(kinds) and (few or texts[column - 1] < len(kinds))
+        sparse = numbers[column] < _NEARLY_ALL * len(kinds) and (
+            few or texts[column - 1] < len(kinds)
+        )
         set_apart = (
             column > 3 and data[: column - 2].any() and np.all(kinds[:, column - 2] == EMPTY)
         )
