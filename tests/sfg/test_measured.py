@@ -1,5 +1,6 @@
-"""Measured spectra against the least known sums of squares."""
+"""Measured spectra against published bands, and against what is physical."""
 
+import numpy as np
 import pytest
 
 import spectrakern as sk
@@ -35,8 +36,20 @@ def test_ice(measured, start):
     )
 
 
-@pytest.mark.parametrize(("scan", "least"), [(10, 0.85), (20, 0.59)])
-def test_single_scans_of_the_series_unaided(measured, scan, least):
+def assert_physical(fit):
+    x, y = fit.x, fit.y
+    amplitudes, centers, gammas = (
+        np.array([fit.values[f"{kind}_{k + 1}"] for k in range(fit.model.bands)])
+        for kind in ("amplitude", "center", "gamma")
+    )
+    assert fit.success and (gammas >= np.median(abs(np.diff(x)))).all()
+    assert (centers >= x.min()).all() and (centers <= x.max()).all()
+    assert ((amplitudes / gammas) ** 2 <= 10 * y.max()).all()
+
+
+def test_every_scan_of_the_series_has_four_physical_bands(measured):
     trace = sk.read(measured / "sfg" / "series.csv")
-    fit = sk.SFGModel(4).fit(trace.x, trace.y[scan])
-    assert fit.success and fit.chi2 < 1.01 * least
+    for y in trace.y:
+        fit = sk.SFGModel(4).fit(trace.x, y)
+        assert_physical(fit)
+        assert np.std(fit.residuals) < 0.05 * y.max()  # the noise is about 5% of the signal

@@ -64,7 +64,7 @@ cdef inline Bins first_bins(
     for i in range(n):
         bins.x[i] = x[i]
         if residual[i] == residual[i]:
-            bins.weights[i] = weights[i] * weights[i] if weights != NULL else 1.0
+            bins.weights[i] = weights[i] * weights[i]
             bins.weighted[i] = bins.weights[i] * residual[i]
     return bins
 

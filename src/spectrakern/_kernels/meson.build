@@ -1,6 +1,7 @@
 # Built once, for the baseline instruction set.
 portable = [
   'annuli',
+  'band_checks',
   'cells',
   'cpu',
   'custom',
@@ -19,7 +20,6 @@ vectorised = [
   'polynomial',
   'residuals',
   'sfg',
-  'sfg_poles',
   'solver',
   'special',
 ]

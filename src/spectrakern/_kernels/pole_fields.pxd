@@ -18,44 +18,67 @@ cdef struct Factors:
     double constant
     double complex poles[64]
     double complex zeros[64]   # the farthest from the axis first
-    double complex scales[64]  # c/Π(p_k − p_j)
+    double complex scales[64]  # c/Π(p_k − p_j), in the units of the data
 
 
-cdef inline double pole_form_at(const double *params, Py_ssize_t count, double x) noexcept nogil:
-    cdef double total = params[0], gap
-    cdef const double *pole
+cdef inline double curve_at(const Fraction *curve, double x) noexcept nogil:
+    cdef double total = curve.constant_re, gap, gamma
     cdef Py_ssize_t k
-    for k in range(count):
-        pole = params + 1 + 4 * k
-        gap = x - pole[2]
-        total += (pole[0] * gap + pole[1] * pole[3]) / (gap * gap + pole[3] * pole[3])
+    for k in range(curve.count):
+        gap, gamma = x - curve.poles.re[k], -curve.poles.im[k]
+        total += (curve.residues.re[k] * gap + curve.residues.im[k] * gamma) / (
+            gap * gap + gamma * gamma
+        )
     return total
 
 
-cdef inline double lifted_level(const double *params, Py_ssize_t count) noexcept nogil:
-    """The level that keeps the curve above zero, where noise has let it dip below.
+cdef inline void lift(Fraction *curve) noexcept nogil:
+    """Raise the level until the curve stays above zero, where noise has let it dip below.
 
     A little more is added, since a field with no constant would have a zero at infinity.
     """
-    cdef double least = params[0], peak = 0, value, x
+    cdef double least = curve.constant_re, peak = 0, value, x
     cdef Py_ssize_t i
-    for i in range(PROBES + count):  # the probes crowd on the data, and reach far beyond it
-        x = tan(3.12 * (i / (PROBES - 1.0) - 0.5)) if i < PROBES else params[3 + 4 * (i - PROBES)]
-        value = pole_form_at(params, count, x)
+    for i in range(PROBES + curve.count):  # they crowd among the poles, and reach far beyond
+        x = tan(3.12 * (i / (PROBES - 1.0) - 0.5)) if i < PROBES else curve.poles.re[i - PROBES]
+        value = curve_at(curve, x)
         least, peak = min(least, value), max(peak, fabs(value))
-    return params[0] + max(1e-4 * peak - least, 0.0)
+    curve.constant_re += max(1e-4 * peak - least, 0.0)
 
 
-cdef inline void factorise(const double *params, Py_ssize_t count, Factors *out) noexcept nogil:
+cdef inline double scale_form(
+    const double complex *form, Py_ssize_t count, Fraction *curve, double *half,
+) noexcept nogil:
+    """Fill `curve` with poles in the unit circle and values of order 1. Return the unit of y."""
+    cdef const double complex *poles = form + 1 + count
+    cdef double middle = 0, size = fabs(form[0].real) + 1e-300
+    cdef Py_ssize_t k
+    half[0] = 0
+    for k in range(count):
+        middle += poles[k].real / count
+        size += hypot(form[1 + k].real, form[1 + k].imag) / -poles[k].imag
+    for k in range(count):
+        half[0] = max(half[0], hypot(poles[k].real - middle, poles[k].imag))
+    curve.count, curve.constant_re = count, form[0].real / size
+    for k in range(count):
+        curve.residues.re[k] = form[1 + k].real / size / half[0]
+        curve.residues.im[k] = form[1 + k].imag / size / half[0]
+        curve.poles.re[k] = (poles[k].real - middle) / half[0]
+        curve.poles.im[k] = poles[k].imag / half[0]
+    return size
+
+
+cdef inline void factorise(
+    const double complex *form, Py_ssize_t count, Factors *out,
+) noexcept nogil:
     cdef Fraction curve
     cdef Points zeros
     cdef double complex gaps
     cdef Py_ssize_t k, j
-    curve.count, curve.constant_re = count, lifted_level(params, count)
-    out.count, out.constant = count, sqrt(curve.constant_re)
+    cdef double half, size = scale_form(form, count, &curve, &half)
+    lift(&curve)
+    out.count, out.constant = count, sqrt(size * curve.constant_re)
     for k in range(count):
-        curve.residues.re[k], curve.residues.im[k] = params[1 + 4 * k], params[2 + 4 * k]
-        curve.poles.re[k], curve.poles.im[k] = params[3 + 4 * k], -params[4 + 4 * k]
         out.poles[k] = curve.poles.re[k] + 1j * curve.poles.im[k]
     zeros_of_real_part(&curve, &zeros)
     for k in range(count):
@@ -68,7 +91,7 @@ cdef inline void factorise(const double *params, Py_ssize_t count, Factors *out)
         for j in range(count):
             if j != k:
                 gaps = gaps * (out.poles[k] - out.poles[j])
-        out.scales[k] = out.constant / gaps
+        out.scales[k] = out.constant * half / gaps
 
 
 cdef inline double complex amplitude(const Factors *f, Py_ssize_t k, int mirrored) noexcept nogil:

@@ -1,16 +1,17 @@
 # One thread's memory for finding poles, and the scan in it.
 #
-# The axis runs from −1 to 1, and y and the weights are of order 1. A row holds each part of the
-# data in turn, padded to whole vectors.
+# The axis is scaled to run from −1 to 1, y to a mean of 0 and a size of 1, and the weights to at
+# most 1. A row holds each part of the data in turn, padded to whole vectors.
 
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN, fabs, fmin, isfinite
 from libc.stdlib cimport calloc
 
-from spectrakern._kernels.contract cimport aligned, copy_padded, padded
+from spectrakern._kernels.contract cimport aligned, padded
 from spectrakern._kernels.features cimport feature_memory
 from spectrakern._kernels.linalg cimport TILE
 from spectrakern._kernels.pole_model cimport PoleForm
 from spectrakern._kernels.problem cimport solver_function
+from spectrakern._kernels.sampling cimport usual_step
 
 
 cdef struct Finder:
@@ -21,6 +22,12 @@ cdef struct Finder:
     double *params  # of the pole form
     double chi2
     double narrowest  # the least Γ
+
+    double middle  # of x
+    double half    # the range of x
+    double mean[2]
+    double size    # of y
+    double unit    # the least σ
 
     Py_ssize_t n       # points
     Py_ssize_t length  # points with padding
@@ -103,23 +110,53 @@ cdef inline void *allocate_finder(
     return memory
 
 
-cdef inline void load_finder(
-    Finder *f, const double *x, const double *y, const double *weights,
-) noexcept nogil:
-    """Take one scan. Complex `y` has each point's two parts together, and `weights` may be NULL."""
-    cdef Py_ssize_t parts = f.form.parts, part, i, at
-    cdef bint present
-    f.valid, f.weighted = 0, weights != NULL
+cdef inline void load_axis(Finder *f, const double *x, double narrowest) noexcept nogil:
+    """Take a sorted axis. `narrowest` is the least Γ, in spacings of the points."""
+    cdef Py_ssize_t i
+    f.middle, f.half = (x[f.n - 1] + x[0]) / 2, (x[f.n - 1] - x[0]) / 2 or 1.0
+    for i in range(f.form.parts * f.length):
+        f.x[i] = (x[min(i if i < f.length else i - f.length, f.n - 1)] - f.middle) / f.half
+    f.narrowest = min(narrowest * usual_step(f.x, f.n, 0, f.n - 1), 1.0) or 1.0
+
+
+cdef inline void load_weights(Finder *f, const double *y, const double *sigma) noexcept nogil:
+    """A point counts only if all its parts are finite. Complex `y` has a point's parts together."""
+    cdef Py_ssize_t parts = f.form.parts, part, i
+    cdef double weight
+    f.valid, f.weighted, f.unit = 0, sigma != NULL, INFINITY if sigma != NULL else 1.0
+    for i in range(f.n if f.weighted else 0):
+        f.unit = fmin(f.unit, sigma[i])
+    for i in range(f.length):
+        weight = 0
+        if i < f.n and isfinite(y[parts * i]) and isfinite(y[parts * i + parts - 1]):
+            weight = f.unit / sigma[i] if f.weighted else 1.0
+        f.valid += parts * (weight > 0)
+        for part in range(parts):
+            f.weights[part * f.length + i] = weight
+            f.sigma[part * f.length + i] = 1 / weight if f.weighted and weight > 0 else 1.0
+
+
+cdef inline double load_data(Finder *f, const double *y) noexcept nogil:
+    """Take y, after the weights. Return χ² of its best constant, as scaled."""
+    cdef Py_ssize_t parts = f.form.parts, part, i
+    cdef double total, weight, flat = 0
+    cdef double *own
+    f.size = 1e-300
     for part in range(parts):
-        copy_padded(f.n, x, f.x + part * f.length)
+        own, total, weight = f.y + part * f.length, 0, 1e-300
         for i in range(f.length):
-            at = part * f.length + i
-            present = i < f.n and y[parts * i + part] == y[parts * i + part]
-            f.y[at] = y[parts * i + part] if present else 0.0
-            f.data[at] = f.y[at] if present else NAN
-            f.weights[at] = (weights[i] if f.weighted else 1.0) if present else 0.0
-            f.sigma[at] = 1 / f.weights[at] if present and f.weighted else 1.0
-            f.valid += present
+            own[i] = y[parts * i + part] if f.weights[i] > 0 else 0.0
+            total += f.weights[i] * f.weights[i] * own[i]
+            weight += f.weights[i] * f.weights[i]
+        f.mean[part] = total / weight
+        for i in range(f.length):
+            own[i] -= f.mean[part]
+            f.size = max(f.size, fabs(own[i] * f.weights[i]))
+    for i in range(parts * f.length):
+        f.y[i] = f.y[i] * (1 / f.size) if f.weights[i] > 0 else 0.0
+        f.data[i] = f.y[i] if f.weights[i] > 0 else NAN
+        flat += (f.y[i] * f.weights[i]) * (f.y[i] * f.weights[i])
+    return flat
 
 
 cdef inline double *pole_at(const Finder *f, Py_ssize_t k) noexcept nogil:

@@ -5,6 +5,7 @@
 
 from libc.math cimport cos, fabs, sin
 
+from spectrakern._kernels.sampling cimport insert_sorted
 from spectrakern._kernels.simd cimport (
     LANES, any_less, cadd, cmul, cnorm, conj, cscale, cvec, load, pair, splat, store,
 )
@@ -86,13 +87,6 @@ cdef inline void add_mirror_images(Fraction *f) noexcept nogil:
         f.residues.re[m + k], f.residues.im[m + k] = f.residues.re[k], -f.residues.im[k]
         f.poles.re[m + k], f.poles.im[m + k] = f.poles.re[k], -f.poles.im[k]
     f.count, f.constant_im = 2 * m, 0
-
-
-cdef inline void insert_sorted(double *values, Py_ssize_t count, double value) noexcept nogil:
-    while count > 0 and values[count - 1] > value:
-        values[count] = values[count - 1]
-        count -= 1
-    values[count] = value
 
 
 cdef inline void zeros_of_real_part(Fraction *f, Points *lower) noexcept nogil:

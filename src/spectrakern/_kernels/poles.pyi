@@ -6,15 +6,11 @@ def find(
     solver: int,
     x: NDArray[Any],
     y: NDArray[Any],
-    weights: NDArray[Any] | None,
-    narrowest: NDArray[Any],
-    seeds: NDArray[Any],
-    how: tuple[int, int, int, float, float],
+    sigma: NDArray[Any] | None,
+    seeds: NDArray[Any] | None,
+    how: tuple[int, int, int, int, float, float, float],
     cancel: NDArray[Any] | None,
     forms: NDArray[Any],
     chi2: NDArray[Any],
 ) -> int: ...
 def real_fields(forms: NDArray[Any], fields: NDArray[Any]) -> None: ...
-def features(
-    x: NDArray[Any], residuals: NDArray[Any], weights: NDArray[Any] | None, found: NDArray[Any]
-) -> None: ...

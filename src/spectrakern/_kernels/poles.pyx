@@ -1,38 +1,37 @@
-"""Find the poles of many scans, the fields that have their intensity, and what a fit has missed.
+"""Find the poles of many scans, and the fields that have their intensity.
 
-`_reference/poles.py` describes the arguments. Every function releases the GIL.
+`_reference/poles.py` describes the arguments. Both functions release the GIL.
 """
 
 from libc.math cimport INFINITY, NAN
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from spectrakern._kernels.buffers cimport items, source, target
+from spectrakern._kernels.buffers cimport items, target
 from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, Model
-from spectrakern._kernels.features cimport Feature, feature_memory, strongest_features
+from spectrakern._kernels.features cimport Feature, strongest_features
 from spectrakern._kernels.pole_fields cimport (
     MOST_FIELDS, MOST_REFLECTED, Factors, factorise, nearly_real_fields,
 )
 from spectrakern._kernels.pole_linear cimport drop_weakest_pole, fit_residues, relocate_poles
 from spectrakern._kernels.pole_model cimport evaluate_poles
 from spectrakern._kernels.pole_scan cimport (
-    Finder, allocate_finder, farthest, load_finder, place_pole, widest,
+    Finder, allocate_finder, farthest, load_axis, load_data, load_weights, place_pole, pole_at,
+    widest,
 )
 from spectrakern._kernels.pole_zeros cimport MOST_POLES
 from spectrakern._kernels.problem cimport Constraints, Options, Results, Scans, solver_function
+from spectrakern._kernels.shared_rows cimport Rows, row, rows_of
 
 
 cdef struct Effort:
+    Py_ssize_t spare
     Py_ssize_t rounds
     Py_ssize_t exchanges
     Py_ssize_t steps
     double tolerance
     double significant
-
-
-cdef struct Rows:
-    const double *first
-    Py_ssize_t step
+    double narrowest
 
 
 cdef inline bint must_stop(const Finder *f) noexcept nogil:
@@ -123,14 +122,19 @@ cdef inline bint exchange_pole(Finder *f, const Effort *effort) noexcept nogil:
     return False
 
 
-cdef void find_poles(
-    Finder *f, const Effort *effort, const double *seeds, Py_ssize_t given, Py_ssize_t count,
-) noexcept nogil:
+cdef inline void place_seeds(Finder *f, const double *seeds, Py_ssize_t given) noexcept nogil:
+    """Without seeds, the poles share out the range, each a quarter as wide as its share."""
     cdef Py_ssize_t k
     f.form.count = given
     for k in range(given):
-        place_pole(f, k, seeds[2 * k], -seeds[2 * k + 1])
-    for _ in range(effort.rounds if given else 0):
+        if seeds == NULL:
+            place_pole(f, k, (2.0 * k + 1) / given - 1, 0.5 / given)
+        else:
+            place_pole(f, k, (seeds[2 * k] - f.middle) / f.half, -seeds[2 * k + 1] / f.half)
+
+
+cdef void find_poles(Finder *f, const Effort *effort, Py_ssize_t count) noexcept nogil:
+    for _ in range(effort.rounds if count else 0):
         if not must_stop(f):
             relocate_poles(f)
     while f.form.count > count:
@@ -141,29 +145,30 @@ cdef void find_poles(
             break
 
 
-cdef inline Rows rows_of(object array, Py_ssize_t sets, Py_ssize_t width) except *:
-    """An array with a row of `width` doubles for each set, or one row for all, or None."""
-    if array is None:
-        return Rows(NULL, 0)
-    cdef bint shared = len(array) == 1
-    return Rows(source(array.view(float), width * (1 if shared else sets)), 0 if shared else width)
+cdef inline void store_form(const Finder *f, double *form) noexcept nogil:
+    """Write the level, the residues and the poles as complex numbers in the units of the data."""
+    cdef Py_ssize_t count = f.form.count, k
+    cdef const double *pole
+    for k in range(2):
+        form[k] = f.mean[k] + f.size * f.params[k] if k < f.form.parts else 0.0
+    for k in range(count):
+        pole = pole_at(f, k)
+        form[2 + 2 * k], form[3 + 2 * k] = f.size * f.half * pole[0], f.size * f.half * pole[1]
+        form[2 + 2 * (count + k)] = f.middle + f.half * pole[2]
+        form[3 + 2 * (count + k)] = -f.half * pole[3]
 
 
-cdef inline const double *row(Rows rows, Py_ssize_t s) noexcept nogil:
-    return rows.first + s * rows.step if rows.first != NULL else NULL
-
-
-def find(size_t solver, x, y, weights, narrowest, seeds, how, cancel, forms, chi2):
+def find(size_t solver, x, y, sigma, seeds, how, cancel, forms, chi2):
     """Fill `forms` and `chi2`. Return 0 or the solver's error code."""
-    cdef Effort effort = Effort(how[0], how[1], how[2], how[3], how[4])
-    cdef Py_ssize_t sets = len(forms), n = x.shape[1], given = seeds.shape[1], s
-    cdef Py_ssize_t parts = 1 + (y.dtype.kind == "c"), count = forms.shape[1] // 4
-    cdef Py_ssize_t size = parts + 4 * count
+    cdef Effort effort = Effort(how[0], how[1], how[2], how[3], how[4], how[5], how[6])
+    cdef Py_ssize_t sets = len(forms), n = x.shape[1], count = forms.shape[1] // 2, s
+    cdef Py_ssize_t parts = 1 + (y.dtype.kind == "c"), size = 2 + 4 * count
+    cdef Py_ssize_t given = count + effort.spare * (count > 0) if seeds is None else seeds.shape[1]
     cdef Rows axes = rows_of(x, sets, n), data = rows_of(y, sets, parts * n)
-    cdef Rows weighting = rows_of(weights, sets, n), widths = rows_of(narrowest, sets, 1)
-    cdef Rows starts = rows_of(seeds, sets, 2 * given)
-    cdef double *first_form = target(forms, sets * size)
-    cdef double *first_chi2 = target(chi2, sets)
+    cdef Rows errors = rows_of(sigma, sets, n), starts = rows_of(seeds, sets, 2 * given)
+    cdef double *first_form = target(forms.view(float), sets * size)
+    cdef double *first_chi2 = target(chi2, 2 * sets)
+    cdef double flat
     cdef Finder f
     if not count <= given < MOST_POLES:
         raise ValueError(f"the pole finder takes from {count} to {MOST_POLES - 1} seeds")
@@ -175,44 +180,29 @@ def find(size_t solver, x, y, weights, narrowest, seeds, how, cancel, forms, chi
         for s in range(sets):
             if must_stop(&f):
                 break
-            f.narrowest = row(widths, s)[0]
-            load_finder(&f, row(axes, s), row(data, s), row(weighting, s))
-            find_poles(&f, &effort, row(starts, s), given, count)
-            memcpy(first_form + s * size, f.params, size * sizeof(double))
-            first_chi2[s] = f.chi2
+            if s == 0 or axes.step:
+                load_axis(&f, row(axes, s), effort.narrowest)
+            load_weights(&f, row(data, s), row(errors, s))
+            flat = load_data(&f, row(data, s))
+            place_seeds(&f, row(starts, s), given)
+            find_poles(&f, &effort, count)
+            store_form(&f, first_form + s * size)
+            first_chi2[2 * s] = f.chi2 * (f.size / f.unit) * (f.size / f.unit)
+            first_chi2[2 * s + 1] = flat * (f.size / f.unit) * (f.size / f.unit)
     free(memory)
     return f.abort_code
 
 
 def real_fields(forms, fields):
     """Fill `fields`."""
-    cdef Py_ssize_t sets = len(forms), count = forms.shape[1] // 4, most = fields.shape[1], s
+    cdef Py_ssize_t sets = len(forms), count = forms.shape[1] // 2, most = fields.shape[1], s
     cdef Py_ssize_t size = most * (1 + count)
-    cdef Rows curves = rows_of(forms, sets, 1 + 4 * count)
+    cdef Rows curves = rows_of(forms, sets, 2 + 4 * count)
     cdef double complex *first = <double complex *>target(fields.view(float), 2 * sets * size)
     cdef Factors factors
-    if count > MOST_POLES or most > min(MOST_FIELDS, 1 << min(count, MOST_REFLECTED)):
+    if not 0 < count <= MOST_POLES or most > min(MOST_FIELDS, 1 << min(count, MOST_REFLECTED)):
         raise ValueError(f"cannot list {most} fields of {count} poles")
     with nogil:
         for s in range(sets):
-            factorise(row(curves, s), count, &factors)
+            factorise(<const double complex *>row(curves, s), count, &factors)
             nearly_real_fields(&factors, most, first + s * size)
-
-
-def features(x, residuals, weights, found):
-    """Fill `found`."""
-    cdef Py_ssize_t sets = len(found), most = found.shape[1], s
-    cdef Py_ssize_t parts = residuals.shape[1], n = x.shape[1]
-    cdef Rows axes = rows_of(x, sets, n), weighting = rows_of(weights, sets, n)
-    cdef Rows data = rows_of(residuals, sets, parts * n)
-    cdef Feature *first = <Feature *>target(found, 3 * sets * most)
-    cdef double *memory = <double *>malloc(feature_memory(n) * sizeof(double))
-    if memory == NULL:
-        raise MemoryError("no memory is left for the search's workspace")
-    with nogil:
-        for s in range(sets):
-            strongest_features(
-                n, parts, n, row(axes, s), row(data, s), row(weighting, s), memory, most,
-                first + s * most,
-            )
-    free(memory)

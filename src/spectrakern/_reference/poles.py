@@ -1,9 +1,8 @@
 """Find the poles of scans by vector fitting, and the fields that have their intensity.
 
 The pole form is a level plus Σ t_k/(x − p_k), with p_k = centre_k − iΓ_k. Real data is its real
-part. Its parameters are the level (one part or two), and for each pole Re t, Im t, the centre and
-Γ. The axis is sorted and runs from −1 to 1, and y and the weights are of order 1. Arrays have one
-row a scan, or one row that all scans share.
+part. An array of forms has the level, the residues t_k and the poles p_k in each complex row. The
+axis is sorted. Arrays have one row a scan, or one row that all scans share.
 
 Vector fitting is due to Gustavsen and Semlyen (1999), and this relaxed form to Gustavsen (2006).
 """
@@ -14,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.typing import ComplexArray, FloatArray
-from .features import strongest_features
+from .band_checks import strongest_features, usual_step
 
 # `_kernels/pole_*.pxd` gives the reason for each of these.
 FARTHEST, WIDEST = 1.25, 2.0
@@ -26,11 +25,13 @@ MOST_POLES, MOST_REFLECTED, MOST_FIELDS = 64, 12, 256
 class Effort(NamedTuple):
     """How hard the pole finder tries."""
 
+    spare: int  # the poles to start with beyond those wanted, if there are no seeds
     rounds: int  # of vector fitting
     exchanges: int  # the most times that the weakest pole gives way to a feature of the residual
     steps: int  # the solver's max_iterations in a polish
     tolerance: float  # and its tolerance
     significant: float  # the least fall in χ², in noise variances, of a feature worth an exchange
+    narrowest: float  # the least Γ, in spacings of the points
 
 
 def zeros_of(constant: complex, residues: ComplexArray, poles: ComplexArray) -> ComplexArray:
@@ -57,14 +58,21 @@ def _poles(form: FloatArray) -> ComplexArray:
 
 
 class Finder:
-    """The poles of one scan."""
+    """The poles of one scan, scaled so that x runs from −1 to 1 and y is of order 1.
 
-    def __init__(
-        self, x: FloatArray, y: NDArray[Any], weights: FloatArray, narrowest: float, effort: Effort
-    ) -> None:
-        self.x, self.narrowest, self.effort = x, narrowest, effort
-        self.parts, self.present = 1 + np.iscomplexobj(y), ~np.isnan(y)
-        self.y, self.weights = np.where(self.present, y, 0), np.where(self.present, weights, 0)
+    Here a form is real: the level's parts, and for each pole Re t, Im t, the centre and Γ.
+    """
+
+    def __init__(self, x: FloatArray, y: NDArray[Any], sigma: FloatArray, effort: Effort) -> None:
+        self.middle, self.half = (x[-1] + x[0]) / 2, (x[-1] - x[0]) / 2 or 1.0
+        self.x, self.effort = (x - self.middle) / self.half, effort
+        self.narrowest = min(effort.narrowest * usual_step(self.x, 0, x.size - 1), 1.0) or 1.0
+        self.parts, self.present = 1 + np.iscomplexobj(y), np.isfinite(y)
+        self.unit = np.nanmin(sigma)
+        self.weights, y = np.where(self.present, self.unit / sigma, 0), np.where(self.present, y, 0)
+        self.mean = self.weights**2 @ y / (self.weights @ self.weights + 1e-300)
+        self.size = max(abs(self.real((y - self.mean) * self.weights)).max(), 1e-300)
+        self.y = np.where(self.present, y - self.mean, 0) / self.size
         self.level = np.outer([1, 1j][: self.parts], np.ones(x.size))
 
     def real(self, curves: NDArray[Any]) -> FloatArray:
@@ -145,9 +153,13 @@ class Finder:
         more = self.polished(self.placed(np.append(_poles(form), center - 1j * half_width)))[0]
         return self.polished(self.without_weakest(_poles(more)))
 
-    def find(self, seeds: ComplexArray, count: int) -> tuple[FloatArray, float]:
-        poles = self.placed(seeds)
-        for _ in range(self.effort.rounds if poles.size else 0):
+    def find(self, seeds: ComplexArray | None, count: int) -> tuple[FloatArray, float]:
+        if seeds is None:
+            given = count + self.effort.spare if count else 0
+            poles = self.placed((2 * np.arange(given) + 1 - 0.5j) / max(given, 1) - 1)
+        else:
+            poles = self.placed((seeds - self.middle) / self.half)
+        for _ in range(self.effort.rounds if count else 0):
             poles = self.relocated(poles)
         while poles.size > count:
             poles = self.without_weakest(poles)
@@ -159,51 +171,60 @@ class Finder:
             best = other
         return best
 
+    def as_given(self, form: FloatArray) -> ComplexArray:
+        level = self.mean + self.size * form[: self.parts] @ self.level[:, 0]
+        terms = self.size * self.half * form[self.parts :].copy().view(complex)[::2]
+        return np.concatenate([[level], terms, self.middle + self.half * _poles(form)])
+
 
 def find(
     solver: int,
     x: FloatArray,
     y: NDArray[Any],
-    weights: FloatArray | None,
-    narrowest: FloatArray,
-    seeds: ComplexArray,
+    sigma: FloatArray | None,
+    seeds: ComplexArray | None,
     how: Effort,
     cancel: NDArray[np.intc] | None,
-    forms: FloatArray,
+    forms: ComplexArray,
     chi2: FloatArray,
 ) -> int:
-    """Fit a pole form to each scan, and fill `forms` (sets, parts + 4·poles) and `chi2` (sets,).
+    """Fit a pole form to each scan, and fill `forms` (sets, 1 + 2·poles).
 
-    `seeds` (sets, at least as many) are the poles to start from, and `narrowest` (sets, 1) is the
-    least Γ. NaN in `y` is a missing point. The compiled twin polishes with the solver at the
-    address `solver`, and this one with SciPy's.
+    `chi2` (sets, 2) gets χ² of that fit and of the best constant. `seeds` (sets, at least as many)
+    are the poles to start from, and NaN in `y` is a missing point. The compiled twin polishes with
+    the solver at the address `solver`, and this one with SciPy's.
     """
-    weights = np.ones_like(x) if weights is None else weights
+    sigma = np.ones_like(x) if sigma is None else sigma
     for s in range(len(forms)):
         if cancel is not None and cancel[0]:
             break
-        own = [array[s % len(array)] for array in (x, y, weights, narrowest, seeds)]
-        finder = Finder(own[0], own[1], own[2], own[3][0], how)
-        forms[s], chi2[s] = finder.find(own[4], forms.shape[1] // 4)
+        finder = Finder(x[s % len(x)], y[s % len(y)], sigma[s % len(sigma)], how)
+        own = None if seeds is None else seeds[s % len(seeds)]
+        form, least = finder.find(own, forms.shape[1] // 2)
+        flat = (abs(finder.y * finder.weights) ** 2).sum()
+        forms[s] = finder.as_given(form)
+        chi2[s] = np.array([least, flat]) * (finder.size / finder.unit) ** 2
     return 0
 
 
-def _factorised(form: FloatArray) -> ComplexArray:
+def _factorised(form: ComplexArray) -> ComplexArray:
     """Return the constant and the amplitudes of each field of this intensity, a field a row."""
-    poles, (real, imag) = _poles(form), form[1:].reshape(-1, 4).T[:2]
+    level, (terms, poles) = form[0].real, form[1:].reshape(2, -1)
+    half = abs(poles - poles.real.mean()).max()
+    terms, poles = terms / half, (poles - poles.real.mean()) / half
     probes = np.append(np.tan(np.linspace(-1.56, 1.56, 128)), poles.real)
-    curve = form[0] + ((real + 1j * imag) / (probes[:, None] - poles)).real.sum(axis=1)
-    level = form[0] + max(1e-4 * abs(curve).max() - min(curve.min(), form[0]), 0.0)
-    zeros = zeros_of_real_part(level, real + 1j * imag, poles)
+    curve = level + (terms / (probes[:, None] - poles)).real.sum(axis=1)
+    level += max(1e-4 * abs(curve).max() - min(curve.min(), level), 0.0)
+    zeros = zeros_of_real_part(level, terms, poles)
     zeros = zeros[np.argsort(zeros.imag, kind="stable")]
     masks = np.arange(1 << min(poles.size, MOST_REFLECTED))[:, None]
     chosen = np.where(masks >> np.arange(poles.size) & 1, zeros.conj(), zeros)
     gaps = poles[:, None] - poles + np.eye(poles.size)
     amplitudes = (poles[:, None] - chosen[:, None]).prod(axis=2) / gaps.prod(axis=1)
-    return np.sqrt(level) * np.column_stack([np.ones(len(masks)), amplitudes])
+    return np.sqrt(level) * np.column_stack([np.ones(len(masks)), half * amplitudes])
 
 
-def real_fields(forms: FloatArray, fields: ComplexArray) -> None:
+def real_fields(forms: ComplexArray, fields: ComplexArray) -> None:
     """Fill `fields` (sets, most, 1 + poles) with the constant and the amplitudes of a field a row.
 
     Of the fields whose intensity is the real pole form, these are the ones that a turn brings
@@ -211,18 +232,8 @@ def real_fields(forms: FloatArray, fields: ComplexArray) -> None:
     """
     for form, best in zip(forms, fields, strict=True):
         every = _factorised(form)
-        weighted = every[:, 1:] / np.sqrt(-_poles(form).imag)
+        weighted = every[:, 1:] / np.sqrt(-form[1 + form.size // 2 :].imag)
         squares = (weighted**2).sum(axis=1)
         unreal = 1 - abs(squares) / (abs(weighted) ** 2).sum(axis=1)
         order = np.argsort(unreal, kind="stable")[: len(best)]
         best[:] = every[order] * np.exp(-0.5j * np.angle(squares[order, None]))
-
-
-def features(
-    x: FloatArray, residuals: FloatArray, weights: FloatArray | None, found: FloatArray
-) -> None:
-    """Fill `found` (sets, most, 3) from `residuals` (sets, parts, n); see `strongest_features`."""
-    weights = np.ones_like(x) if weights is None else weights
-    for s, residual in enumerate(residuals):
-        own = x[s % len(x)], residual, weights[s % len(weights)]
-        found[s] = strongest_features(*own, found.shape[1])

@@ -1,13 +1,13 @@
 """All that a technique may import from `fitting`. docs/architecture.md says how to add one."""
 
-from ._core.backend import evaluate
+from ._core.backend import Flag, check_code, evaluate
 from ._core.constraints import Constraints, Tie
 from ._core.curve import Curve, ReferenceKernel
 from ._core.definition import Definition
 from ._core.noise import examine, is_noise
 from ._core.parameters import Parameter, ParameterTable
 from ._core.problem import Problem
-from ._core.scan import Scan, check_axis, is_complex
+from ._core.scan import Chunk, Scan, check_axis, is_complex
 from ._core.solvers import LevenbergMarquardt
 from ._core.task import Task, make_task, resized
 from ._model import BandModel, Roles
@@ -20,21 +20,30 @@ from ._run.single import finish
 from ._search.bands import BandSearch
 from ._search.base import Selection, search_of
 from ._search.candidates import Grid, Pursuit, candidate_grid, spacing
+from ._search.direct import DirectStarts, is_as_good, treats_bands_alike
+from ._search.features import features, leaves_no_band
 from ._search.labels import Labels
+from ._search.physical import BandShapes
+from ._search.plausible import band_defects
 from ._search.ranking import ranked, ranking_chi2
-from ._search.stepwise import StepwiseFits
+from ._search.stepwise import OtherShape, StepwiseFits
 
 __all__ = [
     "BandModel",
     "BandSearch",
+    "BandShapes",
     "BatchResult",
+    "Chunk",
     "Constraints",
     "Curve",
     "Definition",
+    "DirectStarts",
     "FitResult",
+    "Flag",
     "Grid",
     "Labels",
     "LevenbergMarquardt",
+    "OtherShape",
     "Parameter",
     "ParameterTable",
     "Problem",
@@ -47,8 +56,10 @@ __all__ = [
     "StepwiseFits",
     "Task",
     "Tie",
+    "band_defects",
     "candidate_grid",
     "check_axis",
+    "check_code",
     "component_color",
     "curve_covariance",
     "draw_curve",
@@ -56,9 +67,12 @@ __all__ = [
     "draw_residuals",
     "evaluate",
     "examine",
+    "features",
     "finish",
+    "is_as_good",
     "is_complex",
     "is_noise",
+    "leaves_no_band",
     "make_task",
     "ranked",
     "ranking_chi2",
@@ -66,4 +80,5 @@ __all__ = [
     "search_of",
     "smooth_axis",
     "spacing",
+    "treats_bands_alike",
 ]

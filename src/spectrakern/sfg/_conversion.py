@@ -1,15 +1,36 @@
 """Between a model's parameters and the Lorentz field that looks most like them."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.typing import ComplexArray, FloatArray
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2
 from ._curve import SFGCurve
-from ._rational import Fields, most_nearly_real, reflections, zeros_of
 
-MOST_STARTS = 48
+# A Lorentz band looks like a broadened one if its Γ² is Γ² + a·Γ·Δ + b·Δ², for a Gaussian of full
+# width Δ. These are a and b, from fits of the one to the other.
+CROSS_TERM, GAUSS_TERM = 1 / 4, 1 / 5
+# A band that looks narrower than its broadening alone starts with this share of that width as Γ.
+LEAST_GAMMA = 0.1
+
+
+class Fields(NamedTuple):
+    """Lorentz fields, c + Σ a_k/(x − p_k). The leading axes of the three arrays broadcast."""
+
+    constants: Any  # (...)
+    amplitudes: ComplexArray  # (..., bands)
+    poles: ComplexArray  # (..., bands): centre − iΓ
+
+    def at(self, x: Any) -> ComplexArray:
+        """Return the fields at the points `x` (..., n)."""
+        terms = self.amplitudes[..., None] / (x[..., None, :] - self.poles[..., None])
+        return self.constants[..., None] + terms.sum(axis=-2)
+
+
+def gauss_of(curve: SFGCurve, values: FloatArray) -> FloatArray | float:
+    return curve.of_bands(values, "gauss_fwhm") if curve.model.lineshape == "voigt" else 0.0
 
 
 def _blur(curve: SFGCurve, gauss: FloatArray | float) -> FloatArray:
@@ -19,8 +40,6 @@ def _blur(curve: SFGCurve, gauss: FloatArray | float) -> FloatArray:
 
 def _heights(gammas: FloatArray, blur: FloatArray) -> FloatArray:
     """Return |V| at the centre of a band."""
-    if not blur.any():
-        return 1 / gammas
     from scipy.special import erfcx
 
     width = np.maximum(blur, 1e-6 * gammas) * math.sqrt(2 * VARIANCE_PER_FWHM2)
@@ -28,12 +47,12 @@ def _heights(gammas: FloatArray, blur: FloatArray) -> FloatArray:
 
 
 def field_of(curve: SFGCurve, values: FloatArray) -> Fields:
-    """Return the one field of the bare bands."""
+    """Return the field of the bare bands, for `values` (..., p)."""
     amplitudes = curve.of_bands(values, "amplitude") + 0j
     if curve.model.phases:
         amplitudes *= np.exp(1j * curve.of_bands(values, "phase"))
     poles = curve.of_bands(values, "center") - 1j * curve.of_bands(values, "gamma")
-    return Fields(np.array([complex(values[0], values[1])]), amplitudes[None], poles)
+    return Fields(values[..., 0] + 1j * values[..., 1], amplitudes, poles)
 
 
 def _with_poles(fields: Fields, gammas: FloatArray, factor: FloatArray) -> Fields:
@@ -43,33 +62,36 @@ def _with_poles(fields: Fields, gammas: FloatArray, factor: FloatArray) -> Field
 def apparent(curve: SFGCurve, values: FloatArray) -> Fields:
     """Return Lorentz bands with the heights and widths that these have after broadening."""
     bare = field_of(curve, values)
-    gauss = curve.of_bands(values, "gauss_fwhm") if curve.model.lineshape == "voigt" else 0.0
-    gammas, blur = -bare.poles.imag, _blur(curve, gauss)
-    seen = np.sqrt(gammas**2 + gammas * blur / 4 + blur**2 / 5)
+    if not curve.is_broadened:
+        return bare
+    gammas, blur = -bare.poles.imag, _blur(curve, gauss_of(curve, values))
+    seen = np.sqrt(gammas**2 + CROSS_TERM * gammas * blur + GAUSS_TERM * blur**2)
     return _with_poles(bare, seen, seen * _heights(gammas, blur))
 
 
 def sharpened(curve: SFGCurve, fields: Fields, gauss: FloatArray | float) -> Fields:
     """Undo `apparent`, for these Gaussian widths."""
+    if not curve.is_broadened:
+        return fields
     seen, blur = -fields.poles.imag, _blur(curve, gauss)
-    gammas = np.sqrt(np.maximum(seen**2 - blur**2 * (1 / 5 - 1 / 64), 0)) - blur / 8
-    gammas = np.maximum(gammas, 0.1 * seen)
+    rest = seen**2 - (GAUSS_TERM - CROSS_TERM**2 / 4) * blur**2
+    gammas = np.maximum(np.sqrt(np.maximum(rest, 0)) - CROSS_TERM / 2 * blur, LEAST_GAMMA * seen)
     return _with_poles(fields, gammas, 1 / (seen * _heights(gammas, blur)))
 
 
 def values_of(
-    curve: SFGCurve, fields: Fields, gauss: FloatArray | float, background: float = 0.0
+    curve: SFGCurve, fields: Fields, gauss: FloatArray | float, background: Any = 0.0
 ) -> FloatArray:
-    """Return the parameters (fields, p). A model without phases takes the amplitudes' real part."""
+    """Return the parameters (..., p). A model without phases keeps only an amplitude's sign."""
     constants, amplitudes, poles = fields
     if curve.model.phases and not curve.is_complex:
         turn: ComplexArray = np.exp(-1j * np.angle(constants))
-        constants, amplitudes = abs(constants) + 0j, amplitudes * turn[:, None]
-    values = np.empty((len(constants), len(curve.table)))
-    values[:, 0], values[:, 1], values[:, -1] = constants.real, constants.imag, background
-    curve.of_bands(values, "amplitude")[:] = (
-        abs(amplitudes) if curve.model.phases else amplitudes.real
-    )
+        constants, amplitudes = abs(constants) + 0j, amplitudes * turn[..., None]
+    values = np.empty((*amplitudes.shape[:-1], len(curve.table)))
+    values[..., 0], values[..., 1], values[..., -1] = constants.real, constants.imag, background
+    sizes = abs(amplitudes)
+    signed = sizes if curve.model.phases else np.copysign(sizes, amplitudes.real)
+    curve.of_bands(values, "amplitude")[:] = signed
     curve.of_bands(values, "center")[:] = poles.real
     curve.of_bands(values, "gamma")[:] = -poles.imag
     if curve.model.lineshape == "voigt":
@@ -79,25 +101,19 @@ def values_of(
     return values
 
 
-def starts_from(
-    curve: SFGCurve, fields: Fields, gauss: FloatArray | float, background: float = 0.0
-) -> FloatArray:
-    """Return starts from apparent fields of one intensity, the most promising first."""
-    if not (curve.model.phases or curve.is_complex):
-        fields = most_nearly_real(fields, MOST_STARTS)
-    elif curve.model.lineshape == "lorentz" and curve.model.pulse != "coherent":
-        fields = Fields(fields.constants[:1], fields.amplitudes[:1], fields.poles)  # all fit alike
-    else:
-        fields = Fields(
-            fields.constants[:MOST_STARTS], fields.amplitudes[:MOST_STARTS], fields.poles
-        )
-    return values_of(curve, sharpened(curve, fields, gauss), gauss, background)
+def smaller_twin(values: FloatArray) -> FloatArray:
+    """Of the two one-band Lorentz fields with this intensity, return the weaker band's (..., p).
 
-
-def reflected_starts(curve: SFGCurve, values: FloatArray) -> FloatArray:
-    """Return starts near the other minima that the reflections of this fit's zeros leave."""
-    (constant,), (amplitudes,), poles = apparent(curve, values)
-    constant = constant or 1e-6 * abs(amplitudes / poles.imag).max()
-    fields = reflections(constant, zeros_of(constant, amplitudes, poles), poles)
-    gauss = curve.of_bands(values, "gauss_fwhm") if curve.model.lineshape == "voigt" else 0.0
-    return starts_from(curve, fields, gauss, values[-1])
+    Mirroring the zero of c + A/(x − p) makes the amplitude A′ with A′/c = conj(A/c) − 2iΓ.
+    """
+    constants, amplitudes, gammas = (
+        values[..., 0] + 1j * values[..., 1],
+        values[..., 2],
+        values[..., 4],
+    )
+    ratio = (amplitudes / constants).conj() - 2j * gammas
+    mirrored = np.copysign(abs(constants * ratio), amplitudes)
+    twins = values.copy()
+    twins[..., 0], twins[..., 1] = (mirrored / ratio).real, (mirrored / ratio).imag
+    twins[..., 2] = mirrored
+    return np.where((abs(mirrored) < abs(amplitudes))[..., None], twins, values)

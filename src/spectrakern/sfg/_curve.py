@@ -131,16 +131,29 @@ class SFGCurve(Curve[SFGDefinition]):
 
     def of_bands(self, values: FloatArray, kind: str) -> FloatArray:
         """Return a view of one kind of parameter, shape (..., bands)."""
-        found = self.table.of_kind(kind)
-        return (
-            values[..., found[0] : found[-1] + 1 : self.table.by_band.shape[1]]
-            if found
-            else values[..., :0]
-        )
+        return values[..., self._kinds.get(kind, slice(0))]
+
+    @cached_property
+    def _kinds(self) -> dict[str, slice]:
+        by_band, kinds = self.table.by_band, self.table.kinds
+        return {kinds[own[0]]: slice(own[0], own[-1] + 1, by_band.shape[1]) for own in by_band.T}
+
+    @cached_property
+    def exact(self) -> Self:
+        """The curve with the same parameters whose averages are not cut off, which is faster."""
+        return self if self.model.integration == "exact" else self.changed(integration="exact")
+
+    @property
+    def is_broadened(self) -> bool:
+        return self.model.lineshape == "voigt" or self.model.pulse is not None
+
+    @property
+    def has_equivalents(self) -> bool:
+        """Whether other complex amplitudes give exactly the same curve."""
+        model = self.model
+        return model.lineshape == "lorentz" and model.pulse != "coherent" and not self.is_complex
 
     @property
     def has_twin(self) -> bool:
         """Whether a second solution with real amplitudes gives the same intensity."""
-        model = self.model
-        exact = model.lineshape == "lorentz" and model.pulse != "coherent"
-        return exact and model.bands == 1 and not (model.phases or self.is_complex)
+        return self.has_equivalents and self.model.bands == 1 and not self.model.phases

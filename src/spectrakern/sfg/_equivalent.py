@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._base.typing import ComplexArray, FloatArray, PathLike
 from ..fitting._extend import FitResult
-from ._conversion import field_of, values_of
+from ._conversion import Fields, field_of, values_of
 from ._curve import SFGCurve, SFGDefinition
 from ._plot import plot_equivalent
-from ._rational import Fields, choices
 
 MOST_BANDS = 16
 MOST_CURVES = 256
@@ -61,6 +60,11 @@ class EquivalentSolutions(Sequence[dict[str, float]]):
         return plot_equivalent(x, self.model.evaluate(x, self[0]), fields, len(self), path)
 
 
+def _choices(count: int) -> Any:
+    """Return every subset of `count` things as a row, the empty one first."""
+    return (np.arange(1 << count)[:, None] >> np.arange(count)) & 1 > 0
+
+
 def _zeros(constant: complex, amplitudes: ComplexArray, poles: ComplexArray) -> ComplexArray:
     """Return the finite zeros, from a pencil that stays accurate as the constant vanishes."""
     from scipy.linalg import eigvals
@@ -97,13 +101,13 @@ def equivalent_solutions(curve: SFGCurve, fit: FitResult[Any]) -> EquivalentSolu
     if not 0 < curve.model.bands <= MOST_BANDS or np.isnan(fit.chi2):
         raise ValueError(f"equivalent solutions need a fit with values for 1 to {MOST_BANDS} bands")
     values = fit._out.values[0]
-    (constant,), (amplitudes,), poles = field_of(curve, values)
+    constant, amplitudes, poles = field_of(curve, values)
     centred = poles - poles.real.mean()
     zeros = _zeros(constant, amplitudes, centred) if amplitudes.any() else poles[:0]
     # Reflecting a zero multiplies the field, and so each residue, by (x − z̄)/(x − z).
     with np.errstate(all="ignore"):
         ratios = 1 + 2j * zeros.imag / _gaps(constant, amplitudes, centred, zeros)
-        changed = amplitudes * np.where(choices(zeros.size)[:, None], ratios, 1).prod(axis=2)
+        changed = amplitudes * np.where(_choices(zeros.size)[:, None], ratios, 1).prod(axis=2)
     changed = changed[np.isfinite(changed).all(axis=1)]
     phased = curve.changed(phases=True)
     # As a field, so that the fit's own overall phase is kept.

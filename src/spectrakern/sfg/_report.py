@@ -9,10 +9,10 @@ from .._base.outcome import CONVERGED
 from .._base.typing import FloatArray
 from .._base.widths import voigt_fwhm
 from ..fitting._extend import FitResult, Report, evaluate, search_of, spacing
-from ._conversion import reflected_starts
 from ._curve import SFGCurve
 from ._equivalent import EquivalentSolutions, equivalent_solutions
 from ._plot import AXIS_LABELS
+from ._poles import reflected_starts
 
 # A rival whose χ² is within this many noise variances is inside the 95% region of one parameter.
 WITHIN_NOISE = 4.0
@@ -95,7 +95,7 @@ def _signs(amplitudes: Any) -> str:
 def _rival(curve: SFGCurve, fit: FitResult[Any]) -> Iterator[str]:
     values, constraints = fit._out.values[0], fit._problem.constraints
     problem = fit._problem._replace(curve=curve.changed(integration="exact"))
-    starts = reflected_starts(curve, values)
+    starts = reflected_starts(curve, values, 48)
     flipped = np.tile(values, (curve.model.bands, 1))
     curve.of_bands(flipped, "amplitude")[np.diag_indices(curve.model.bands)] *= -1
     held = constraints.held_only(values)

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..._base.outcome import NEEDS_START, NO_SIGNAL, Outcome
 from ..._base.typing import FloatArray
-from .._core.backend import evaluate
-from .._core.scan import Scan
+from .._core.backend import Flag, evaluate
+from .._core.scan import Chunk, Scan
 from .._core.task import Task, resized
 from .._search.base import Search, Selection, search_of
-from .._search.ranking import ranked
+from .._search.physical import BandShapes
+from .._search.plausible import most_plausible, with_absent_held
 from .curve import BaselineCurve, WrappedCurve
 
 # A first baseline comes from quantile regression. It takes this share of the points to be clear of
@@ -28,6 +29,8 @@ class WrappedSearch(Search[WrappedCurve]):
     def __init__(self, curve: WrappedCurve) -> None:
         super().__init__(curve)
         self.inner, self.size = search_of(curve.inner), curve.size
+        self.amplitude_kind, self.width_kind = self.inner.amplitude_kind, self.inner.width_kind
+        self.checked_defects = self.inner.checked_defects
 
     def bounded(self, task: Task, axes: Iterable[FloatArray]) -> Task:
         """Also put the origin of a baseline with no start in the middle of the data."""
@@ -51,9 +54,11 @@ class WrappedSearch(Search[WrappedCurve]):
             curve = evaluate(self.curve.inner, scan.x[None], values[None])[0]
             return self._joint(task, scan, values, self._linear(task, scan, curve, scan.weights))
         guesses = self._guesses(task, scan)
-        best = ranked(1, *(self._searched(task, scan, own) for own in guesses))
+        best = most_plausible(1, task, scan, *(self._searched(task, scan, own) for own in guesses))
         if isinstance(self.curve, BaselineCurve) and np.isfinite(best.chi2[0]):
-            best = ranked(1, best, self._searched(task, scan, best.values[0, self.size :]))
+            best = most_plausible(
+                1, task, scan, best, self._searched(task, scan, best.values[0, self.size :])
+            )
         return best
 
     def select(self, task: Task, scan: Scan, most: int, tolerance: float | None) -> Selection:
@@ -77,6 +82,24 @@ class WrappedSearch(Search[WrappedCurve]):
         count, chi2 = final.curve.table.bands, float(found.chi2[0])
         steps = tuple(s._replace(chi2=chi2) if s.bands == count else s for s in inner.steps)
         return inner._replace(task=final._replace(notes=inner.task.notes), found=found, steps=steps)
+
+    def find_quickly(self, task: Task, chunk: Chunk, cancel: Flag | None = None) -> None:
+        """The polynomial has to be guessed scan by scan."""
+
+    def alternatives(self, task: Task, scan: Scan, most: int) -> Outcome:
+        best = self.find(task, scan)
+        own = best.values[0, self.size :]
+        if not np.isfinite(own).all():
+            return best
+        inner = Task(self.curve.inner_problem(task.problem), task.start[: self.size])
+        others = self.inner.alternatives(inner, self.curve.inner_scan(scan, own), most).values
+        return most_plausible(
+            most, task, scan, best, *(self._joint(task, scan, v, own) for v in others)
+        )
+
+    def shapes(self, values: FloatArray) -> BandShapes | None:
+        shapes = self.inner.shapes(values[:, : self.size])
+        return shapes._replace(power=None) if shapes and self.curve.settings.multiplies else shapes
 
     def in_order(self, values: FloatArray) -> FloatArray:
         return np.append(self.inner.in_order(values[: self.size]), values[self.size :])
@@ -103,7 +126,7 @@ class WrappedSearch(Search[WrappedCurve]):
         """Fit everything from the inner `values`, whose search ended with `status`, and `own`."""
         held = task.constraints.held_only(task.start)
         start = task.constraints.complete(held, np.append(values, own))
-        out = task.problem.solve_scan(scan, start[None])
+        out = with_absent_held(task, start).problem.solve_scan(scan, start[None])
         if status in (NO_SIGNAL, NEEDS_START):
             out.status[:] = status
         return out

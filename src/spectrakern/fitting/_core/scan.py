@@ -67,6 +67,19 @@ class Chunk(NamedTuple):
         own_sigma = None if sigma is None else sigma[index % len(sigma)]
         return Scan(x[index % len(x)], y[index], own_sigma)
 
+    def take(self, which: Any) -> "Chunk":
+        """Return these scans. A row that all scans share stays as it is."""
+        return Chunk._make(a if a is None or len(a) == 1 else a[which] for a in self)
+
+    def in_order(self) -> "Chunk":
+        """Return the scans with their points in order of x."""
+        if (self.x[:, 1:] >= self.x[:, :-1]).all():
+            return self
+        order = np.argsort(self.x, kind="stable")
+        return Chunk._make(
+            a if a is None else np.ascontiguousarray(np.take_along_axis(a, order, 1)) for a in self
+        )
+
 
 def is_complex(y: Any) -> bool:
     dtype = getattr(y, "dtype", None)

@@ -12,6 +12,7 @@ from .._core.task import Task, make_task, require_scalar, resized
 from .._results.fit import FitResult
 from .._search.base import find, search_of, standardise, with_search_bounds
 from .._search.count import has_room, refuse_single_bands, refuse_unlike_bands
+from .._search.plausible import mark_undetermined, with_absent_held
 
 
 def fit_scan(task: Task, scan: Scan) -> FitResult[Any]:
@@ -60,8 +61,9 @@ def fit_auto(
 
 def finish(task: Task, scan: Scan, found: Outcome) -> FitResult[Any]:
     """Polish what a search found, and add the errors."""
-    problem = task.problem
-    out = standardise(problem, problem.solve_scan(scan, found.values, errors=True))
+    problem = with_absent_held(task, found.values[0]).problem
+    out = problem.solve_scan(scan, found.values, errors=True)
+    out = mark_undetermined(task, scan.rows, standardise(problem, out))
     out.iterations[:] += found.iterations
     if found.status[0] in (NO_SIGNAL, NO_DATA, NEEDS_START):
         out.status[:] = found.status

@@ -4,14 +4,17 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.outcome import NO_DATA, NOT_FINITE, Outcome
 from ..._base.typing import FloatArray
+from .._core.backend import Flag
 from .._core.curve import Curve
 from .._core.problem import Problem
-from .._core.scan import Scan
+from .._core.scan import Chunk, Scan
 from .._core.steps import SearchStep
 from .._core.task import Task
+from .physical import DOUBTFUL, UNPHYSICAL, BandShapes
 
 C = TypeVar("C", bound=Curve[Any], covariant=True)
 
@@ -32,6 +35,10 @@ class Search(Generic[C]):
     """
 
     max_bands: ClassVar[int] = 8  # the default of `fit_auto`
+    # For a technique that gives `shapes`: the kinds of parameter that scale and widen a band, and
+    # the defects that mean something for its bands.
+    amplitude_kind = width_kind = ""
+    checked_defects = DOUBTFUL | UNPHYSICAL
 
     def __init__(self, curve: C) -> None:
         self.curve = curve
@@ -55,6 +62,24 @@ class Search(Generic[C]):
         """Fit a scan from an incomplete start. Return one row, without errors."""
         missing = np.array(self.curve.table.names)[np.isnan(task.start)]
         raise ValueError(f"start lacks {', '.join(missing)}, which this model cannot estimate")
+
+    def find_quickly(
+        self, task: Task, chunk: Chunk, cancel: Flag | None = None
+    ) -> tuple[Outcome, NDArray[np.bool_]] | None:
+        """Search all scans of a chunk together, if the technique has a direct method for the task.
+
+        The scans need not be tidied. Return a row for each, without errors, and whether it can be
+        trusted; the others need `find`.
+        """
+        return None
+
+    def alternatives(self, task: Task, scan: Scan, most: int) -> Outcome:
+        """Return up to `most` different solutions, the best physical one first, without errors."""
+        return self.find(task, scan)
+
+    def shapes(self, values: FloatArray) -> BandShapes | None:
+        """Return the bands of `values` (fits, p), if they are to be judged as physical or not."""
+        return None
 
     def select(self, task: Task, scan: Scan, most: int, tolerance: float | None) -> Selection:
         """Choose among 0 to `most` bands, for a task that treats all bands alike."""
@@ -96,6 +121,22 @@ def find(task: Task, scan: Scan) -> Outcome:
     failed = task.problem.solve_scan(scan, task.start[None])
     failed.status[:] = NO_DATA if too_few else NOT_FINITE
     return failed
+
+
+def find_chunk(task: Task, chunk: Chunk, cancel: Flag | None = None) -> Outcome:
+    """Search each scan of a chunk on its own. `task.start` has a row for each, or is one for all.
+
+    Return a row for each scan, without errors. After `cancel` is raised the rows mean nothing.
+    """
+    scans, starts = len(chunk.y), task.start.reshape(-1, task.start.shape[-1])
+    with np.errstate(all="ignore"):
+        quick = search_of(task.curve).find_quickly(task, chunk, cancel)
+    out, trusted = quick or (Outcome.empty(scans, starts.shape[1], False), np.zeros(scans, bool))
+    for k in np.flatnonzero(~trusted).tolist():
+        if cancel is not None and cancel[0]:
+            break
+        out.put(slice(k, k + 1), find(task._replace(start=starts[k % len(starts)]), chunk.scan(k)))
+    return out
 
 
 def standardise(problem: Problem, out: Outcome) -> Outcome:

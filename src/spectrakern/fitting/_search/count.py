@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -11,9 +11,13 @@ from .._core.parameters import ParameterTable
 from .._core.scan import Scan
 from .._core.steps import SearchStep
 from .._core.task import Task, resized
-from .stepwise import StepwiseFits
+from .stepwise import OtherShape, StepwiseFits
 
 Misfit = Callable[[NDArray[Any]], float]
+
+# A wrong line shape leaves at most this share of the sum of squares that the bands explain: a
+# Lorentz band through a pure Gaussian one leaves 3%. A band that gains more is no such correction.
+SHAPE_SHARE = 0.05
 
 
 def refuse_single_bands(table: ParameterTable, keywords: dict[str, Any]) -> None:
@@ -49,31 +53,100 @@ def has_room(task: Task, scan: Scan) -> bool:
     return bool(scan.size > task.problem.n_free + 1)
 
 
-def _step(fits: StepwiseFits[Any], scan: Scan, count: int, misfit: Misfit) -> SearchStep:
-    curve = fits.task(count).curve
-    residuals = scan.y - evaluate(curve, scan.x[None], fits.best(count).values[:1])[0]
-    chi2 = float((abs(residuals * scan.weights) ** 2).sum())
-    return SearchStep(count, chi2, fits.criterion(count), misfit(residuals))
+class Choice(NamedTuple):
+    """The number of bands that was chosen, the most that were tried, and why."""
+
+    bands: int
+    last: int
+    reason: str
 
 
-def choose_count(
-    fits: StepwiseFits[Any], scan: Scan, most: int, tolerance: float | None, misfit: Misfit
-) -> tuple[list[SearchStep], int, str]:
-    """Return the steps taken, the chosen number of bands, and why the search stopped."""
-    steps, best = [_step(fits, scan, 0, misfit)], 0
-    for count in range(1, most + 1):
-        if not has_room(fits.task(count), fits.scan):
-            return steps, best, "the scan has too few points for another band"
-        steps.append(_step(fits, scan, count, misfit))
-        if steps[-1].criterion < steps[best].criterion or math.isnan(steps[best].criterion):
-            best = count
-        if tolerance is not None and best and steps[-1].misfit <= tolerance:
-            return steps, count, f"the misfit, {steps[-1].misfit:.3g}, meets the tolerance"
-        if tolerance is None and best == count and (reason := fits.stop_reason(count)):
-            return steps, best, reason
-        if count - best >= fits.patience:
-            unmet = "" if tolerance is None else ", though the tolerance is not met"
-            return steps, best, f"another band no longer pays{unmet}" if best else "no band found"
-    if best == most:
-        return steps, best, f"max_bands ({most}) is reached, and more bands might fit better"
-    return steps, best, "another band no longer pays" if best else "no band found"
+class Counter:
+    """Judges the numbers of bands of one scan against each other."""
+
+    def __init__(
+        self,
+        fits: StepwiseFits[Any],
+        scan: Scan,
+        most: int,
+        tolerance: float | None,
+        misfit: Misfit,
+    ) -> None:
+        self.fits, self.scan, self.most, self.tolerance = fits, scan, most, tolerance
+        self.misfit, self.shapes = misfit, dict[int, OtherShape | None]()
+
+    def choose(self) -> Choice:
+        """Climb on quick fits, and again whenever a thorough one might change the choice."""
+        refined: set[int] = set()
+        while True:
+            choice = self._climb()
+            if not (doubts := set(self.fits.doubts(choice.bands, choice.last)) - refined):
+                return choice
+            for count in sorted(doubts):
+                self.fits.best(count)
+            refined |= doubts
+
+    def better_shape(self, count: int) -> OtherShape | None:
+        """Return the other line shape, if it was tried for this count and explains more."""
+        other = self.shapes.get(count)
+        return other if other and self.criterion(count) < self.fits.criterion(count) else None
+
+    def criterion(self, count: int) -> float:
+        own, other = self.fits.criterion(count), self.shapes.get(count)
+        return min(own, self.fits.information(count, other.chi2, other.n_free)) if other else own
+
+    def step(self, count: int) -> SearchStep:
+        curve, scan = self.fits.task(count).curve, self.scan
+        residuals = scan.y - evaluate(curve, scan.x[None], self.fits.so_far(count).values[:1])[0]
+        chi2 = float((abs(residuals * scan.weights) ** 2).sum())
+        return SearchStep(count, chi2, self.criterion(count), self.misfit(residuals))
+
+    def _pays(self, count: int, best: int) -> bool:
+        """Say whether `count` bands beat the `best` number so far, in any line shape."""
+        if self.better_shape(best):
+            self._try_other_shape(count)
+        if math.isnan(self.criterion(best)):
+            return True
+        if not self.criterion(count) < self.criterion(best):
+            return False
+        signal, before, after = (self.fits.so_far(k).chi2[0] for k in (0, best, count))
+        if best and self.tolerance is None and before - after < SHAPE_SHARE * (signal - before):
+            self._try_other_shape(best)
+            if self.better_shape(best):
+                self._try_other_shape(count)
+        return self.criterion(count) < self.criterion(best)
+
+    def _try_other_shape(self, count: int) -> None:
+        if count not in self.shapes:
+            self.shapes[count] = self.fits.other_shape(count)
+
+    def _is_promising(self, count: int, best: int) -> bool:
+        """Say whether `count` bands fail only by a defect, which a further band might mend."""
+        n_free, chi2 = self.fits.task(count).problem.n_free, self.fits.so_far(count).chi2[0]
+        return self.fits.information(count, chi2, n_free) < self.criterion(best)
+
+    def _climb(self) -> Choice:
+        fits, tolerance, best, failures = self.fits, self.tolerance, 0, 0.0
+        for count in range(1, self.most + 1):
+            if not has_room(fits.task(count), fits.scan):
+                return Choice(best, count - 1, "the scan has too few points for another band")
+            if self._pays(count, best):
+                best, failures = count, 0
+            else:
+                failures += 0.5 if self._is_promising(count, best) else 1
+            if tolerance is not None and best and (misfit := self.step(count).misfit) <= tolerance:
+                return Choice(count, count, f"the misfit, {misfit:.3g}, meets the tolerance")
+            if tolerance is None and best == count and (reason := fits.stop_reason(count)):
+                return Choice(best, count, reason)
+            if failures >= fits.patience:
+                unmet = "" if tolerance is None else ", though the tolerance is not met"
+                return Choice(best, count, self._no_gain(best) + (unmet if best else ""))
+        if best == self.most:
+            reason = f"max_bands ({self.most}) is reached, and more bands might fit better"
+            return Choice(best, best, reason)
+        return Choice(best, self.most, self._no_gain(best))
+
+    def _no_gain(self, best: int) -> str:
+        if other := self.better_shape(best):
+            return f"further bands would only mend the line shape, as {other.name} do with {best}"
+        return "another band no longer pays" if best else "no band found"

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.outcome import CONVERGED, NO_SIGNAL, Outcome
 from ..._base.typing import FloatArray
@@ -29,11 +30,20 @@ def ranking_chi2(out: Outcome) -> FloatArray:
     return np.where(np.isnan(out.chi2), np.inf, out.chi2 * handicap)
 
 
-def ranked(most: int, *outcomes: Outcome) -> Outcome:
-    """Return the best `most` fits that differ in χ², best first, without errors."""
-    columns = zip(*outcomes, strict=True)
-    out = Outcome._make(None if k == 1 else np.concatenate(c) for k, c in enumerate(columns))
-    scores = ranking_chi2(out)
+def joined(*outcomes: Outcome) -> Outcome:
+    """Return all these fits in one outcome, without errors."""
+    columns = zip(*(out._replace(covariance=None) for out in outcomes), strict=True)
+    return Outcome._make(None if c[0] is None else np.concatenate(c) for c in columns)
+
+
+def best_distinct(most: int, scores: FloatArray) -> NDArray[np.intp]:
+    """Return the indices of the `most` lowest scores that differ, lowest first."""
     order = np.argsort(scores, kind="stable")
     differs = np.append(True, scores[order[1:]] > scores[order[:-1]] * (1 + SAME_MINIMUM))
-    return out.take(order[differs][:most])
+    return order[differs][:most]
+
+
+def ranked(most: int, *outcomes: Outcome) -> Outcome:
+    """Return the best `most` fits that differ in χ², best first, without errors."""
+    out = joined(*outcomes)
+    return out.take(best_distinct(most, ranking_chi2(out)))

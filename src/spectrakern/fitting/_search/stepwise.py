@@ -7,7 +7,8 @@ those starts, keeps the best for each number of bands, and judges the numbers ag
 import abc
 import math
 from dataclasses import replace
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from .._core.backend import evaluate
 from .._core.curve import Curve
 from .._core.scan import Scan
 from .._core.task import Task, resized
-from .ranking import ranked, ranking_chi2
+from .features import ROUNDING
+from .plausible import physical_chi2
+from .ranking import best_distinct, joined, ranking_chi2
 
 C = TypeVar("C", bound=Curve[Any], covariant=True)
 
@@ -26,22 +29,33 @@ C = TypeVar("C", bound=Curve[Any], covariant=True)
 MOST_ROUNDS, WORTH_A_ROUND = 8, 1e-3
 # A fit that the first look left unfinished gets this many times its steps and its tolerance.
 POLISH_STEPS, POLISH_TOLERANCE = 4, 1e-2
-ROUNDING = 1e-10  # residuals below this share of the data say nothing about the number of bands
+SEARCHED = 2  # the parameters of a band that a search runs over: its position and width
+
+
+class OtherShape(NamedTuple):
+    """A fit with as many bands of another line shape, which the model itself does not have."""
+
+    name: str  # such as "Voigt bands"
+    chi2: float
+    n_free: int
+    start: FloatArray  # the model's own parameters for these bands
 
 
 class StepwiseFits(abc.ABC, Generic[C]):
     """The best fits of one tidied scan with 0, 1, 2, … bands, each worked out on first use."""
 
     most_points: ClassVar[int] = 1024  # a longer scan is searched with its neighbours averaged
-    rivals: ClassVar[int] = 3  # how many different fits to keep for each number of bands
+    rivals = 3  # how many different fits to keep for each number of bands
     screening: ClassVar[tuple[int, float]] = 40, 1e-5  # steps and tolerance for a first look
     patience: ClassVar[int] = 2  # how many bands in a row may fail to pay before `fit_auto` stops
 
     def __init__(self, task: Task, scan: Scan) -> None:
         self.original, self.scan = task, scan.binned(self.most_points)
-        self.curve = cast(C, task.curve)
+        self.curve, self.whole = cast(C, task.curve), scan
+        self.inflation = 1.0  # correlated noise multiplies any fall in χ² by this
         self._tasks: dict[int, Task] = {}
         self._best: dict[int, Outcome] = {}
+        self._scores: dict[tuple[int, float], float] = {}
 
     @abc.abstractmethod
     def starts(self, count: int) -> FloatArray:
@@ -58,6 +72,21 @@ class StepwiseFits(abc.ABC, Generic[C]):
     def stop_reason(self, count: int) -> str:
         """Return why `fit_auto` should look no further than `count` bands, or nothing."""
         return ""
+
+    def other_shape(self, count: int) -> OtherShape | None:
+        """Return how well `count` bands of another line shape fit, so that none are spent on it."""
+        return None
+
+    def preview(self, count: int) -> Outcome:
+        """Return fits that are good enough to count by. A quick technique puts off `best`."""
+        return self.best(count)
+
+    def doubts(self, count: int, last: int) -> list[int]:
+        """Return the numbers of bands up to `last` whose `best` might overturn this choice."""
+        return []
+
+    def so_far(self, count: int) -> Outcome:
+        return self._best[count] if count in self._best else self.preview(count)
 
     def curve_for(self, count: int) -> C:
         """Return the curve to search with: this one, or a cheaper one with the same parameters."""
@@ -77,7 +106,20 @@ class StepwiseFits(abc.ABC, Generic[C]):
         solver = replace(problem.solver, max_iterations=steps, tolerance=tolerance)
         held = problem.constraints.held_only(start)
         starts = problem.constraints.complete(held, starts)
-        return ranked(self.rivals, problem._replace(solver=solver).solve_scan(self.scan, starts))
+        return self.ranked(count, problem._replace(solver=solver).solve_scan(self.scan, starts))
+
+    def ranked(self, count: int, *outcomes: Outcome) -> Outcome:
+        """Return the best few of these fits, with a handicap for those that are not physical."""
+        out = joined(*outcomes)
+        scores = physical_chi2(self.task(count), self.whole.rows, out)
+        order = best_distinct(self.rivals, scores)
+        self._scores[count, float(out.chi2[order[0]])] = float(scores[order[0]])
+        return out.take(order)
+
+    def score(self, count: int) -> float:
+        """Return χ² of the best fit so far, with its handicaps."""
+        best = self.so_far(count)
+        return self._scores.get((count, float(best.chi2[0]))) or float(ranking_chi2(best)[0])
 
     def best(self, count: int) -> Outcome:
         """Return the best few fits with `count` bands, the very best first."""
@@ -87,8 +129,8 @@ class StepwiseFits(abc.ABC, Generic[C]):
                 starts = self.second_starts(count, best) if np.isfinite(best.chi2[0]) else None
                 if starts is None or not len(starts):
                     break
-                before, best = best.chi2[0], ranked(self.rivals, best, self.fit(count, starts))
-                if not best.chi2[0] < before * (1 - WORTH_A_ROUND):
+                before, best = best.chi2[0], self.ranked(count, best, self.fit(count, starts))
+                if not abs(best.chi2[0] - before) > WORTH_A_ROUND * before:
                     break
             if (best.status != CONVERGED).any() and np.isfinite(best.chi2[0]):
                 best = self.fit(count, best.values, polish=True)
@@ -103,12 +145,23 @@ class StepwiseFits(abc.ABC, Generic[C]):
         return residual, rows[problem.constraints.variables.follows >= 0]
 
     def criterion(self, count: int) -> float:
-        """Return the Bayesian information criterion, with the noise level taken as unstart.
+        """Return `information` for the best fit so far, with its handicaps."""
+        return self.information(count, self.score(count), self.task(count).problem.n_free)
+
+    def information(self, count: int, chi2: float, n_free: int) -> float:
+        """Return the Bayesian information criterion, with the noise level taken as unknown.
 
         A band is charged as two more parameters than it has, because the search tries it at
         every position and width and so finds more in noise than a fixed band would.
         """
-        n, best = self.scan.size, self.best(count)
-        floor = ROUNDING**2 * float((abs(self.scan.y * self.scan.weights) ** 2).sum()) + 1e-300
-        size = self.task(count).problem.n_free + 2 * count
-        return n * math.log(max(float(ranking_chi2(best)[0]), floor) / n) + size * math.log(n)
+        n = self._size
+        fit = n * math.log(max(chi2, self._least_chi2) / n)
+        return fit / self.inflation + (n_free + SEARCHED * count) * math.log(n)
+
+    @cached_property
+    def _size(self) -> int:
+        return self.scan.size
+
+    @cached_property
+    def _least_chi2(self) -> float:
+        return ROUNDING**2 * float((abs(self.scan.y * self.scan.weights) ** 2).sum()) + 1e-300

@@ -1,0 +1,106 @@
+"""Rank fits by how well they explain a scan physically, and mark the bands not determined."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.outcome import UNDETERMINED, Outcome
+from ..._base.typing import FloatArray
+from .._core.scan import Chunk, Scan
+from .._core.task import Task
+from .base import search_of
+from .features import leaves_no_band
+from .physical import CANCELS, NARROW, NEEDLE, OUTSIDE, TOO_WIDE, UNPHYSICAL, defects
+from .ranking import best_distinct, joined, ranking_chi2
+
+# What a band with a defect must gain over a physical solution. If its fit leaves only white noise,
+# it is this many variances of that noise, which chance does not give.
+DECISIVE_GAIN = 40.0
+# If not, χ² has no such meaning. An unphysical band must then halve the residual, and a doubtful
+# one halve χ².
+UNPHYSICAL_HANDICAP, DOUBTFUL_HANDICAP = 4.0, 2.0
+
+
+def band_defects(task: Task, rows: Chunk, values: FloatArray) -> NDArray[np.uint8]:
+    """Return the defects (fits, bands) of `values` (fits, p), but none that the task asks for.
+
+    `rows` has a scan for each fit, or one for all. A fit is physical where no bit is set.
+    """
+    search = search_of(task.curve)
+    with np.errstate(all="ignore"):
+        shapes = search.shapes(values)
+    if shapes is None:
+        return np.zeros((len(values), task.curve.table.bands), np.uint8)
+    found = defects(task.curve, shapes, rows) & np.uint8(search.checked_defects)
+    return (
+        found & ~_asked_for(task, rows[0], search.width_kind) if np.count_nonzero(found) else found
+    )
+
+
+def _asked_for(task: Task, x: FloatArray, width_kind: str) -> NDArray[np.uint8]:
+    """Return, for each band, the defects that its held values, bounds or start may force on it."""
+    table, constraints = task.curve.table, task.constraints
+    held, lower, upper = constraints.variables.follows < 0, constraints.lower, constraints.upper
+    first, last = x.min(), x.max()
+    starts = task.start.reshape(-1, len(table))[0]
+    placed = held | (np.fmax(lower, starts) > last) | (np.fmin(upper, starts) < first)
+    sized = held | (upper < (last - first) / x.shape[1]) | (2 * lower > last - first)
+    asked = np.zeros(table.bands + 1, np.uint8)
+    asked[table.band[table.positions[placed[table.positions]]]] |= OUTSIDE
+    for i in table.of_kind(width_kind):
+        asked[table.band[i]] |= (NARROW | NEEDLE | TOO_WIDE) * bool(sized[i])
+    return asked[1:]
+
+
+def physical_chi2(task: Task, rows: Chunk, out: Outcome) -> FloatArray:
+    """Return `ranking_chi2` with a handicap for each band that has a defect. x must be sorted."""
+    found, scores = band_defects(task, rows, out.values), ranking_chi2(out)
+    if not np.count_nonzero(found):
+        return scores
+    faulty = np.flatnonzero(found.any(axis=1))
+    found, own = found[faulty], rows.take(faulty)
+    white = leaves_no_band(task.curve, own, out.values[faulty])[:, None]
+    each = np.where(found & UNPHYSICAL, UNPHYSICAL_HANDICAP, DOUBTFUL_HANDICAP)
+    by_noise = 1 + DECISIVE_GAIN / np.maximum(out.dof[faulty, None], 1)
+    times = np.where(found == CANCELS, 0.5, found > 0)  # a pair counts once
+    scores[faulty] *= (np.where(white, np.minimum(each, by_noise), each) ** times).prod(axis=1)
+    return scores
+
+
+def most_plausible(most: int, task: Task, scan: Scan, *outcomes: Outcome) -> Outcome:
+    """Return the best `most` different fits of a tidied scan by `physical_chi2`, without errors."""
+    out = joined(*outcomes)
+    if len(out.values) == 1:
+        return out
+    return out.take(best_distinct(most, physical_chi2(task, scan.rows, out)))
+
+
+def with_absent_held(task: Task, values: FloatArray) -> Task:
+    """Hold the amplitudes that a search has set to zero, having found no band for them."""
+    amplitudes = task.curve.table.of_kind(search_of(task.curve).amplitude_kind)
+    absent = [i for i in amplitudes if values[i] == 0 and i in task.constraints.variables.leader]
+    return task.constrained(task.constraints.holding(absent)) if absent else task
+
+
+def mark_undetermined(task: Task, rows: Chunk, out: Outcome) -> Outcome:
+    """Give infinite errors, in place, to the bands that a search left absent or unphysical."""
+    table = task.curve.table
+    amplitudes = table.of_kind(search_of(task.curve).amplitude_kind)
+    if not amplitudes:
+        return out
+    lost = (band_defects(task, rows, out.values) & UNPHYSICAL > 0) | (
+        out.values[:, amplitudes] == 0
+    )
+    if not lost.any():
+        return out
+    # A band that the user placed keeps its errors, and gets a warning.
+    lost[:, table.band[table.positions] - 1] &= np.isnan(task.start[..., table.positions])
+    variables = task.constraints.variables
+    own = (table.band > 0) & (variables.follows >= 0)
+    own[own] = np.bincount(variables.follows[own])[variables.follows[own]] == 1  # not shared
+    marked = lost[:, table.band - 1] & own
+    out.flags[marked] = UNDETERMINED
+    if out.covariance is not None:
+        scans, indices = np.nonzero(marked)
+        out.covariance[scans, indices, :] = out.covariance[scans, :, indices] = 0
+        out.covariance[scans, indices, indices] = np.inf
+    return out
