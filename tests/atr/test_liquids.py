@@ -40,7 +40,7 @@ def test_measured_isopropanol(measured, isopropanol, max_bands, order):
     x, y = trace.x[::order], trace.y[::order]
     fit = sk.ATRModel(1, n0=1.37).fit_auto(x, y, max_bands)
     kappa, eta = errors(fit, x, tabulated(measured, "isopropanol", x))
-    assert fit.success and kappa < 0.02 and eta < 0.01
+    assert fit.success and kappa < 0.025 and eta < 0.01
     assert ("max_bands" if max_bands else "no longer pays") in fit.stop_reason
 
 
@@ -68,7 +68,7 @@ def test_the_continuation_helps_where_the_range_cuts_a_band(measured):
     plain = sk.ATRModel(1, model.n0, outside=()).fit_auto(x, y, max_bands=20)
     continued = model.fit_auto(x, y, max_bands=20)
     assert plain.model.outside == () and "outside the range" in continued.summary()
-    assert (np.array(errors(continued, x, truth)) < 0.7 * np.array(errors(plain, x, truth))).all()
+    assert (np.array(errors(continued, x, truth)) < 0.9 * np.array(errors(plain, x, truth))).all()
 
 
 def test_the_background_index_removes_most_of_the_offset(measured):

@@ -4,11 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import finite_array, positive
+from ._beyond import NEAR_INFRARED
 
 VISIBLE = 150.0, 3000.0  # in nm; a wavelength outside it is in another unit
 
 
-def cauchy_index(wavelengths: ArrayLike, indices: ArrayLike, wavenumber: float = 5000.0) -> float:
+def cauchy_index(
+    wavelengths: ArrayLike, indices: ArrayLike, wavenumber: float = NEAR_INFRARED
+) -> float:
     """Return the index at `wavenumber` from Cauchy's n = A + B/λ² + C/λ⁴, for use as n0.
 
     Parameters

@@ -1,17 +1,20 @@
 """The ATR model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import cast
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import finite_array
+from .._base.checks import choice, finite_array
 from .._base.typing import ComplexArray
-from ..fitting._extend import BandModel, Roles
-from ._curve import ATRCurve, ATRDefinition
+from ..fitting._extend import BandModel, Roles, check_scan
+from ._curve import ATRCurve, ATRDefinition, bare
+from ._inversion import FEWEST_POINTS
 from ._report import ATRReport
 from ._search import ATRSearch
+from ._simpler import FEATURES, simpler_model, steps_for
+from ._units import without_padding
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,13 +23,13 @@ class ATRModel(BandModel, ATRDefinition):
 
     x is the wavenumber in cm⁻¹, and y the reflectance between 0 and 1 (see `atr.reflectance`). The
     parameters are ``amplitude_k`` (A ≥ 0, in cm⁻¹), ``center_k`` and ``gamma_k`` (the half width Γ)
-    for each band k = 1…, and ``n0``, which is held. The misfit that the `tolerance` of `fit_auto`
-    bounds is LSR, four times the mean squared residual.
+    for each band k = 1…, with ``gauss_fwhm_k`` for Voigt bands, and ``n0``, which is held. The
+    misfit that the `tolerance` of `fit_auto` bounds is LSR, four times the mean squared residual.
 
     Parameters
     ----------
     bands : int
-        The number of Lorentz bands.
+        The number of bands.
     n0 : float
         The index that the sample would have without these bands; see `atr.cauchy_index`.
     crystal : {"diamond", "ZnSe", "Ge"} or float
@@ -40,6 +43,13 @@ class ATRModel(BandModel, ATRDefinition):
     outside : sequence of (amplitude, center, gamma), optional
         Known bands beyond the fitted range, which add to n but are no parameters. By default
         `fit_auto` estimates them from the absorption at the ends of the range; ``()`` forbids that.
+    lineshape : {"lorentz", "voigt"}
+        A Voigt band is a Lorentz band averaged over a Gaussian spread of centres, whose full width
+        is ``gauss_fwhm_k``. Broad bands, such as those of O–H, take far fewer of them.
+    beyond : path, Trace or OpticalConstants, optional
+        In place of `outside`, the index beyond the fitted range, as for `atr.kramers_kronig`. `n0`
+        is then the sample's index at 5000 cm⁻¹. The ``model`` of a single fit holds the table's
+        effect as `outside`; use that model for batches and global fits.
     backend : {"compiled", "numpy"}
     baseline : int, optional
         The degree of a fitted polynomial that multiplies the reflectance, with the parameters
@@ -57,6 +67,11 @@ class ATRModel(BandModel, ATRDefinition):
 
     _roles = Roles(ATRCurve, ATRSearch, ATRReport)
 
+    @property
+    def _active_roles(self) -> Roles:
+        """A baseline is fitted along with the bands, at every step of the search."""
+        return super()._active_roles._replace(search=ATRSearch)
+
     def refractive_index(
         self, x: ArrayLike, params: Mapping[str, ArrayLike] | ArrayLike
     ) -> ComplexArray:
@@ -73,5 +88,36 @@ class ATRModel(BandModel, ATRDefinition):
         -------
         ndarray of complex, shape (..., n)
         """
-        curve = cast(ATRCurve, self._curve.bare)
-        return curve.index(finite_array("x", x), self._bare_values(params))
+        return bare(self._curve).index(finite_array("x", x), self._bare_values(params))
+
+
+def suggest_model(
+    model: ATRModel,
+    x: ArrayLike,
+    R: ArrayLike,
+    sigma: ArrayLike | None = None,
+    consider: Collection[str] = ("lineshape", "baseline"),
+) -> ATRModel:
+    """Return `model`, with Voigt bands or a baseline factor if a scan clearly calls for them.
+
+    Each is tried with up to eight bands. It is taken if it explains the scan down to the noise with
+    fewer parameters. Voigt bands are also taken if they halve the residual.
+
+    Parameters
+    ----------
+    model : ATRModel
+    x, R, sigma : array_like, shape (n,)
+        One scan, as for `ATRModel.fit`.
+    consider : collection of {"lineshape", "baseline"}
+        The arguments of the model that may be changed.
+    """
+    for name in (consider := [consider] if isinstance(consider, str) else consider):
+        choice("consider", name, FEATURES)
+    scan = check_scan(x, R, sigma, False)
+    model._curve.check_data(scan.x, scan.y)
+    scan = scan._replace(y=without_padding(scan.y)).tidied()
+    if scan.size < FEWEST_POINTS or not np.isfinite(scan.y).all():
+        return model
+    with np.errstate(all="ignore"):
+        simpler = simpler_model(steps_for(model._curve, scan), consider)
+    return replace(model, **simpler.arguments) if simpler else model

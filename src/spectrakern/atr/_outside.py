@@ -1,8 +1,7 @@
-"""Absorption beyond the fitted range, which tilts η inside it.
+"""Held bands that stand for the absorption beyond the fitted range, which tilts η inside it.
 
-The reflectance says next to nothing about it, so it cannot be fitted. Yet it does not stop where
-the scan does. As in a Kramers–Kronig analysis, κ is continued past each end, and what the fitted
-bands lack of that continuation becomes a few held bands, too narrow to absorb inside the range.
+They are too narrow to absorb inside the range. By default they follow from continuing κ past each
+end, as in a Kramers–Kronig analysis, and with `beyond` from a table.
 """
 
 from collections.abc import Iterator
@@ -14,73 +13,90 @@ import numpy as np
 from .._base.checks import positive
 from .._base.typing import FloatArray
 from ..fitting._extend import FitResult
-from ._curve import ATRCurve, Bands
-from ._residuals import fits_to_the_noise
+from ._beyond import CLOSE, NEAR_INFRARED, REACH_ABOVE, IndexTable
+from ._conditions import cut_message, cuts_a_band, flanks
+from ._curve import ATRCurve, Bands, atr_curve, band_term
+from ._dispersion import RELAXATION
+from ._inversion import FAR, FEWEST_POINTS, Inversion
 
-# Liquids absorb on down through the far infrared, so below the range κ is continued to zero
-# wavenumber. Above a group of bands a window follows: this is a rule of thumb for it, in cm⁻¹.
-REACH_ABOVE = 300.0
-# κ relaxes from its last value to a background: the least κ this close to the end, or the scan's
-# median if that is lower.
-RELAXATION, CLOSE = 100.0, 20.0
 NEGLIGIBLE_SHIFT = 5e-4  # of η
-
-
-def atr_curve(fit: FitResult[Any]) -> ATRCurve:
-    """Return the curve of what must be one ATR fit, without any scale or baseline."""
-    curve = fit._curve.bare if isinstance(fit, FitResult) else None
-    if not isinstance(curve, ATRCurve):
-        raise TypeError(
-            "fit must be the FitResult of an ATRModel; take fits[i] from a batch, "
-            "or both.fits[i] from a global fit"
-        )
-    if np.isnan(fit.chi2):
-        raise ValueError(f"the fit has no values: it ended with {fit.status!r}")
-    return curve
+# The continuation becomes a band for each of these stretches of its reach, with a width of this
+# share of the stretch.
+STRETCHES, NARROW = np.array([0, 1 / 9, 1 / 3, 1]), 1 / 30
+# A table becomes a choice among this many bands below the range, above it and mirrored, whose
+# distances grow geometrically from a few points. Each has this share of its distance as its width.
+CANDIDATES, NEAREST, SHARP = 14, 3, 1e-4
 
 
 def shift(bands: Bands, x: FloatArray) -> FloatArray:
     """Return what `bands` add to η."""
-    terms = (amplitude / (center - x - 1j * gamma) for amplitude, center, gamma in bands)
-    return sum(terms, np.zeros(x.shape)).real
+    return sum((band_term(x, *band) for band in bands), np.zeros(x.shape)).real
 
 
-def continuation(fit: FitResult) -> Bands:
-    """Return bands for the absorption that probably lies beyond the ends of a fit."""
-    if not np.isfinite(fit.chi2) or fit.status == "no band found":
-        return ()
-    x, centers = fit._scan.tidied().x, fit._out.values[0, 1::3]
-    if x[0] < centers.min() and centers.max() < x[-1] and fits_to_the_noise(fit):
-        return ()  # the bands are all there is, and their own tails are the best continuation
+def continuation(curve: ATRCurve, x: FloatArray, values: FloatArray) -> Bands:
+    """Return bands for the absorption that probably lies beyond the ends of a sorted axis."""
     bands = (
-        *_beyond(fit, x, x[0], -max(x[0], 0.0)),
-        *_beyond(fit, x, x[-1], REACH_ABOVE),
+        *_continued(curve, x, values, x[0], -max(x[0], 0.0)),
+        *_continued(curve, x, values, x[-1], REACH_ABOVE),
     )
     return bands if abs(shift(bands, x)).max() > NEGLIGIBLE_SHIFT else ()
 
 
-def _beyond(fit: FitResult, x: FloatArray, end: float, reach: float) -> Iterator[tuple[float, ...]]:
-    def kappa(points: Any) -> FloatArray:
-        return atr_curve(fit).index(np.asarray(points), fit._out.values[0]).imag
-
-    last, close = float(kappa(end)), kappa(x[abs(x - end) <= CLOSE])
-    usual = min(float(close.min()), float(np.median(kappa(np.linspace(x[0], x[-1], 500)))))
-    for near, far in pairwise(reach * np.array([0, 1 / 9, 1 / 3, 1])):
-        offsets, width = np.linspace(near, far, 50), abs(far - near)
-        expected = usual + (last - usual) * np.exp(-abs(offsets) / RELAXATION)
-        lacking = np.maximum(expected - kappa(end + offsets), 0)
-        if width and lacking.any():  # the area under a band's κ is πA
-            band = (
-                lacking.mean() * width / np.pi,
-                end + np.average(offsets, weights=lacking),
-                width / 30,
-            )
-            yield tuple(
-                float(f"{value:.{digits}g}") for value, digits in zip(band, (3, 6, 3), strict=True)
-            )
+def _continued(
+    curve: ATRCurve, x: FloatArray, values: FloatArray, end: float, reach: float
+) -> Iterator[tuple[float, ...]]:
+    """Yield what the fitted bands lack of a κ that relaxes from its last value to a background."""
+    edges = reach * STRETCHES
+    offsets = np.linspace(edges[:-1], edges[1:], 50).T
+    parts = np.append(end, x[abs(x - end) <= CLOSE]), np.linspace(x[0], x[-1], 500), end + offsets
+    kappa = curve.index(np.concatenate(parts, axis=None), values).imag
+    close, inside, beyond = np.split(kappa, np.cumsum([part.size for part in parts[:2]]))
+    usual = min(close.min(), np.median(inside))
+    # This exponential has the area of the inversion's straight line.
+    expected = usual + (close[0] - usual) * np.exp(-2 * abs(offsets) / RELAXATION)
+    lacking = np.maximum(expected - beyond.reshape(offsets.shape), 0)
+    for (near, far), own, lack in zip(pairwise(edges), offsets, lacking, strict=True):
+        if (width := abs(far - near)) and lack.any():  # the area under a band's κ is πA
+            center = end + np.average(own, weights=lack)
+            yield _rounded(lack.mean() * width / np.pi, center, width * NARROW)
 
 
-def background_index(fit: FitResult, eta: float, wavenumber: float = 5000.0) -> float:
+def cut_bands(curve: ATRCurve, x: FloatArray, values: FloatArray) -> tuple[str, ...]:
+    """Return a warning if an end of a sorted axis lies in a band that no continuation can guess."""
+    points = x[flanks(x)]
+    kappa = curve.index(points, values).imag
+    cut = np.flatnonzero(cuts_a_band(kappa))
+    return (cut_message(points[cut], kappa[cut]),) if cut.size else ()
+
+
+def from_table(curve: ATRCurve, x: FloatArray, values: FloatArray, table: IndexTable) -> Bands:
+    """Return the bands with which η obeys the Kramers–Kronig relation, given a table's κ outside.
+
+    They also make up for the mirror images of all bands, and bring η to n0 in the near infrared.
+    """
+    from scipy.optimize import nnls
+
+    if (x := np.unique(x[x > 0])).size < FEWEST_POINTS:
+        return ()
+    own = curve.changed(outside=()).index(x, values) if curve.model.bands else values[0] + 0j * x
+    inversion = Inversion(curve.geometry, x, values[curve.n0_index], NEAR_INFRARED, table)
+    lacking = (inversion.index_for(own.imag) - own).real
+    nearest = NEAREST * (x[-1] - x[0]) / x.size
+    below, above, mirrored = np.geomspace(nearest, [x[0], FAR, x[-1]], CANDIDATES).T
+    centers = np.concatenate([x[0] - below, x[-1] + above, -mirrored])
+    distances = np.concatenate([below, above, -mirrored - x[0]])
+    shapes = distances / (centers - x[:, None])  # each is ±1 at its end of the range
+    weights = nnls(shapes, lacking, maxiter=100 * centers.size)[0]
+    bands = np.column_stack([weights * distances, centers, SHARP * abs(distances)])
+    return tuple(_rounded(*band) for band in bands[weights > 0])
+
+
+def _rounded(*band: float) -> tuple[float, ...]:
+    """Keep the digits that matter, since a model's repr shows its held bands."""
+    return tuple(float(f"{v:.{digits}g}") for v, digits in zip(band, (4, 6, 3), strict=True))
+
+
+def background_index(fit: FitResult[Any], eta: float, wavenumber: float = NEAR_INFRARED) -> float:
     """Return the n0 with which this fit agrees with an index that is known at one wavenumber.
 
     An index from above the bands is too low for n0: each band at ν_k lowers η above itself, and
@@ -95,9 +111,8 @@ def background_index(fit: FitResult, eta: float, wavenumber: float = 5000.0) -> 
     wavenumber : float
         In cm⁻¹; inside the fitted range or outside it.
     """
-    model, values = atr_curve(fit).model, fit._out.values[0]
+    curve, values = atr_curve(fit), fit._out.values[0]
     eta, point = positive("eta", eta), np.array(positive("wavenumber", wavenumber))
-    own = values[: 3 * model.bands].reshape(-1, 3)
-    bands = (*map(tuple, own), *(model.outside or ()))
+    bands = (*map(tuple, curve.bands(values).T), *(curve.model.outside or ()))
     mirrors = shift(bands, -fit._scan.tidied().x).mean() - shift(bands, -point)
     return float(eta - shift(bands, point) + mirrors)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +12,45 @@ from .._base.checks import real_array
 from .._base.trace import Trace
 from .._base.typing import FloatArray
 
-# Each gives R and |dR/dy|.
-UNITS: dict[str, Callable[[FloatArray], tuple[FloatArray, FloatArray | float]]] = {
-    "reflectance": lambda y: (y.copy(), 1.0),
-    "percent": lambda y: (y / 100, 0.01),
-    "absorbance": lambda y: (10.0**-y, np.log(10) * 10.0**-y),
-    "1-R": lambda y: (1 - y, 1.0),
+
+def _from_absorbance(y: FloatArray, factor: Any) -> tuple[FloatArray, FloatArray]:
+    values = 10.0 ** (-factor * y)
+    return values, np.log(10) * factor * values
+
+
+# Each gives R and |dR/dy| for y and the wavenumbers. OPUS's ATR units are absorbance × ν/1000.
+UNITS: dict[str, Callable[[FloatArray, Any], tuple[FloatArray, FloatArray | float]]] = {
+    "reflectance": lambda y, x: (y.copy(), 1.0),
+    "percent": lambda y, x: (y / 100, 0.01),
+    "absorbance": lambda y, x: _from_absorbance(y, 1.0),
+    "1-R": lambda y, x: (1 - y, 1.0),
+    "ATR units": lambda y, x: _from_absorbance(y, 1000 / x),
 }
 # Instruments call an ATR spectrum's ratio to its background a transmittance.
 ALIASES = {
+    "atr": "ATR units",
     "transmittance": "reflectance",
     "percent reflectance": "percent",
     "percent transmittance": "percent",
 }
 LOWEST, HIGHEST = -0.1, 1.25  # noise and drift can take a reflectance this far outside 0…1
+# Zeros at an end of a scan are padding if the step from them to the data is this many times the
+# largest of the next few steps. A band that saturates, or a tail rounded to 0, arrives gradually.
+JUMP, FOLLOWING_STEPS = 10, 4
+
+
+def without_padding(y: FloatArray) -> FloatArray:
+    """Return scans (..., n) with NaN for the exact zeros with which an export padded their ends."""
+    if y.ndim == 0 or y.shape[-1] < FOLLOWING_STEPS + 2 or y[..., [0, -1]].all():
+        return y
+    y = y.copy()
+    for side in y, y[..., ::-1]:
+        first = np.argmax(side != 0, axis=-1)[..., None]
+        inside = np.minimum(first + np.arange(FOLLOWING_STEPS + 1), y.shape[-1] - 1)
+        data = np.take_along_axis(side, inside, axis=-1)
+        abrupt = abs(data[..., :1]) > JUMP * abs(np.diff(data)).max(axis=-1, keepdims=True)
+        side[abrupt & (np.arange(y.shape[-1]) < first)] = np.nan
+    return y
 
 
 def check_range(values: FloatArray, name: str) -> None:
@@ -42,24 +67,31 @@ def check_range(values: FloatArray, name: str) -> None:
 
 
 @overload
-def reflectance(data: Trace, unit: str | None = None) -> Trace: ...
+def reflectance(data: Trace, unit: str | None = None, x: None = None) -> Trace: ...
 @overload
-def reflectance(data: ArrayLike, unit: str | None = None) -> FloatArray: ...
-def reflectance(data: Trace | ArrayLike, unit: str | None = None) -> Trace | FloatArray:
+def reflectance(
+    data: ArrayLike, unit: str | None = None, x: ArrayLike | None = None
+) -> FloatArray: ...
+def reflectance(
+    data: Trace | ArrayLike, unit: str | None = None, x: ArrayLike | None = None
+) -> Trace | FloatArray:
     """Return a spectrum as reflectance between 0 and 1, which is what `ATRModel` fits.
 
     Parameters
     ----------
     data : Trace or array_like
-    unit : {"reflectance", "percent", "absorbance", "1-R"}, optional
-        What the values are; absorbance is −log₁₀ R. By default it is the unit that the file states,
-        and a different one overrides that with a warning. If neither is given, only values far
-        above 1 are taken, with a warning, as percent.
+    unit : {"reflectance", "percent", "absorbance", "1-R", "ATR units"}, optional
+        What the values are. Absorbance is −log₁₀ R, and OPUS's ATR units are that times ν/1000.
+        By default it is the unit that the file states, and a different one overrides that with a
+        warning. If neither is given, only values far above 1 are taken, with a warning, as percent.
+    x : array_like, shape (n,), optional
+        The wavenumbers in cm⁻¹, which an array in ATR units needs.
 
     Returns
     -------
     Trace or ndarray
-        Like `data`. A trace's `sigma` is converted too.
+        Like `data`. A trace's `sigma` is converted too. Exact zeros that pad the ends of a scan
+        become NaN, with a warning.
 
     Raises
     ------
@@ -75,14 +107,30 @@ def reflectance(data: Trace | ArrayLike, unit: str | None = None) -> Trace | Flo
     trace = data if isinstance(data, Trace) else None
     y = real_array("data", data if trace is None else trace.y)
     unit = _chosen(y, unit, None if trace is None else trace.meta.get("y_unit"))
+    wavenumbers = _wavenumbers(trace, x, y) if unit == "ATR units" else None
+    if (measured := without_padding(y)) is not y and (zeros := np.isnan(measured[y == 0]).sum()):
+        message = f"{zeros} exact zeros at the ends are taken as padding, and left out"
+        warnings.warn(message, stacklevel=2)
     with np.errstate(over="ignore"):
-        values, slope = UNITS[unit](y)
+        values, slope = UNITS[unit](y := measured, wavenumbers)
     if np.isfinite(y).any():
         check_range(np.minimum(values[np.isfinite(y)], 1e300), f"the data, converted from {unit},")
     if trace is None:
         return values
     sigma = None if trace.sigma is None else trace.sigma * slope
     return replace(trace, y=values, sigma=sigma, meta={**trace.meta, "y_unit": "reflectance"})
+
+
+def _wavenumbers(trace: Trace | None, x: ArrayLike | None, y: FloatArray) -> FloatArray:
+    if trace is not None and trace.meta.get("x_unit", "cm-1") == "cm-1":
+        x = trace.x
+    points = np.zeros(0) if x is None else real_array("x", x)
+    if points.shape != y.shape[-1:] or not np.all(points > 0):
+        raise ValueError(
+            "ATR units depend on the wavenumber: give a Trace against cm⁻¹, or x with one positive "
+            "wavenumber for each point"
+        )
+    return points
 
 
 def _known(unit: object) -> str | None:

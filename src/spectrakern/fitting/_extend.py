@@ -1,5 +1,7 @@
 """All that a technique may import from `fitting`. docs/architecture.md says how to add one."""
 
+from ._compose.curve import WrappedCurve
+from ._compose.search import WrappedSearch
 from ._core.backend import Flag, check_code, evaluate
 from ._core.constraints import Constraints, Tie
 from ._core.curve import Curve, ReferenceKernel
@@ -7,7 +9,7 @@ from ._core.definition import Definition
 from ._core.noise import examine, is_noise
 from ._core.parameters import Parameter, ParameterTable
 from ._core.problem import Problem
-from ._core.scan import Chunk, Scan, check_axis, is_complex
+from ._core.scan import Chunk, Scan, check_axis, check_scan, is_complex
 from ._core.solvers import LevenbergMarquardt
 from ._core.task import Task, make_task, resized
 from ._model import BandModel, Roles
@@ -56,10 +58,13 @@ __all__ = [
     "StepwiseFits",
     "Task",
     "Tie",
+    "WrappedCurve",
+    "WrappedSearch",
     "band_defects",
     "candidate_grid",
     "check_axis",
     "check_code",
+    "check_scan",
     "component_color",
     "curve_covariance",
     "draw_curve",

@@ -47,6 +47,7 @@ _AXIS_NAME = (
     r"|(ir[ _])?(wave[ _]?length|freq)|wellenl|波長|波长"
 )
 _Y_PATTERNS = {
+    "ATR units": r"(?<![a-z])atr[ _-]?(units?|einheiten)",
     "absorbance": r"absorbanc|absorbanz|extinktion|吸光度|(?<![a-z])abs(?![a-z(^])",
     "transmittance": r"transmit|transmission|透過率|透过率|透射率|%\s*t(?![a-z])|^t\W*%",
     "reflectance": r"reflect(ance|ivity|ion)|reflexion|反射率|%\s*r(?![a-z])|^r\W*%",

@@ -91,28 +91,30 @@ def resized(task: Task, curve: Curve[Any]) -> Task:
     What it says of all its bands alike carries over, and what it says of some only is dropped.
     """
     old, table = task.constraints, curve.table
-    starts, held, freed, bounds, ties = {}, {}, [], {}, {}
-    for i, parameter in enumerate(table.parameters):
-        peers, first = old.table.of_kind(parameter.kind), table.kinds.index(parameter.kind)
+    starts, freed = {}, list[int]()
+    held, bounds, ties = dict[int, Any](), dict[int, tuple[float, float]](), dict[int, Tie]()
+    for kind in dict.fromkeys(table.kinds):
+        peers, own = old.table.of_kind(kind), table.of_kind(kind)
         if not peers:
             continue
-        values = task.start[peers]
+        values, first = task.start[peers], peers[0]
         if np.all(values == values[0]):
             if old.fixed.issuperset(peers):
-                held[i] = values[0]
-            elif not parameter.band and peers[0] in old.variables.leader:
-                starts[i] = values[0]
+                held |= dict.fromkeys(own, values[0])
+            elif not table.band[own[0]] and first in old.variables.leader:
+                starts[own[0]] = values[0]
         if old.freed.issuperset(peers):
-            freed.append(i)
-        if all(k in old.given_bounds for k in peers):
-            bounds[i] = float(old.lower[peers].min()), float(old.upper[peers].max())
-        alike = len(peers) > 1 and all(old.given_ties.get(k) == (peers[0], 1, 0) for k in peers[1:])
-        if alike and i != first and i not in held:
-            ties[i] = Tie(first)
+            freed += own
+        if old.given_bounds.keys() >= set(peers):
+            limits = float(old.lower[peers].min()), float(old.upper[peers].max())
+            bounds |= dict.fromkeys(own, limits)
+        alike = len(peers) > 1 and all(old.given_ties.get(k) == (first, 1, 0) for k in peers[1:])
+        if alike and own[0] not in held:
+            ties |= dict.fromkeys(own[1:], Tie(own[0]))
     common = {
         k: table.index[name]
         for k, name in enumerate(old.table.names)
-        if not old.table.band[k] and name in table.index
+        if name in table.index and not old.table.band[k]
     }
     for k, tie in old.given_ties.items():
         if k in common and tie.source in common:

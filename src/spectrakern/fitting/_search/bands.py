@@ -15,6 +15,7 @@ from .._core.task import Task, resized
 from .base import C, Search, Selection, search_of
 from .count import Counter
 from .direct import DirectStarts, direct_fits
+from .features import ROUNDING
 from .labels import Labels
 from .plausible import band_defects, most_plausible, physical_chi2, with_absent_held
 from .ranking import SUBSTANTIAL, joined, ranking_chi2
@@ -223,7 +224,9 @@ class BandSearch(Search[C], abc.ABC):
         if not problem.constraints.admit(values, best.values)[0]:
             return best
         again = problem.solve_scan(scan, values)
-        return again if ranking_chi2(again)[0] <= ranking_chi2(best)[0] * (1 + SAME_CURVE) else best
+        rounding = ROUNDING**2 * (abs(scan.y * scan.weights) ** 2).sum()
+        limit = ranking_chi2(best)[0] * (1 + SAME_CURVE) + rounding
+        return again if ranking_chi2(again)[0] <= limit else best
 
 
 def _search_of(task: Task) -> BandSearch[Any]:
