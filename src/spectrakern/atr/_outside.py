@@ -12,12 +12,12 @@ import numpy as np
 
 from .._base.checks import positive
 from .._base.typing import FloatArray
-from ..fitting._extend import FitResult
-from ._beyond import CLOSE, NEAR_INFRARED, REACH_ABOVE, IndexTable
+from ..fitting._extend import FitResult, Scan
+from ._beyond import CLOSE, NEAR_INFRARED, REACH_ABOVE, SAMPLES, IndexTable
 from ._conditions import cut_message, cuts_a_band, flanks
 from ._curve import ATRCurve, Bands, atr_curve, band_term
 from ._dispersion import RELAXATION
-from ._inversion import FAR, FEWEST_POINTS, Inversion
+from ._inversion import FAR, FEWEST_POINTS, Axis, Inversion
 
 NEGLIGIBLE_SHIFT = 5e-4  # of η
 # The continuation becomes a band for each of these stretches of its reach, with a width of this
@@ -69,20 +69,36 @@ def cut_bands(curve: ATRCurve, x: FloatArray, values: FloatArray) -> tuple[str, 
     return (cut_message(points[cut], kappa[cut]),) if cut.size else ()
 
 
-def from_table(curve: ATRCurve, x: FloatArray, values: FloatArray, table: IndexTable) -> Bands:
+def from_table(
+    curve: ATRCurve, scan: Scan, n0: float, table: IndexTable, values: FloatArray | None = None
+) -> Bands:
     """Return the bands with which η obeys the Kramers–Kronig relation, given a table's κ outside.
 
     They also make up for the mirror images of all bands, and bring η to n0 in the near infrared.
+    Until there are fitted `values`, the inversion of the tidied scan stands in for those bands.
     """
+    axis = Axis(scan.x, np.flatnonzero(scan.x > 0))
+    if (x := axis.x).size < FEWEST_POINTS or n0 >= curve.geometry.critical_index:
+        return ()
+    inversion = Inversion(curve.geometry, x, n0, NEAR_INFRARED, table)
+    if values is None:
+        kappa = inversion.solve(axis.mean(scan.y[None]))[0][0].imag
+        areas, points = kappa * np.gradient(x), np.geomspace(x[0], x[-1], SAMPLES)
+        mirrors = np.interp(x, points, (areas / (points[:, None] + x)).sum(axis=1) / np.pi)
+        own = n0 + inversion.dispersion(kappa) - mirrors + 1j * kappa
+    else:
+        own = curve.index(x, values) - shift(curve.model.outside or (), x)
+    return _held_bands(x, (inversion.index_for(own.imag) - own).real)
+
+
+def _held_bands(x: FloatArray, lacking: FloatArray) -> Bands:
+    """Return sharp bands outside an ascending axis that add `lacking` to η on it."""
     from scipy.optimize import nnls
 
-    if (x := np.unique(x[x > 0])).size < FEWEST_POINTS:
-        return ()
-    own = curve.changed(outside=()).index(x, values) if curve.model.bands else values[0] + 0j * x
-    inversion = Inversion(curve.geometry, x, values[curve.n0_index], NEAR_INFRARED, table)
-    lacking = (inversion.index_for(own.imag) - own).real
     nearest = NEAREST * (x[-1] - x[0]) / x.size
-    below, above, mirrored = np.geomspace(nearest, [x[0], FAR, x[-1]], CANDIDATES).T
+    below, above, mirrored = np.geomspace(
+        [nearest, nearest, x[0] / 2], [x[0], FAR, x[-1]], CANDIDATES
+    ).T
     centers = np.concatenate([x[0] - below, x[-1] + above, -mirrored])
     distances = np.concatenate([below, above, -mirrored - x[0]])
     shapes = distances / (centers - x[:, None])  # each is ±1 at its end of the range

@@ -29,6 +29,7 @@ from ._simpler import CountingSteps
 from ._steps import ATRSteps
 
 APPROACH_STEPS = 100  # of the solver, before the bins of the last fit are renewed
+TABLE_ROUNDS = 2  # in which the bands inside the range and those held outside adjust to each other
 
 
 class ATRSearch(BandSearch[Curve[Any]]):
@@ -129,7 +130,7 @@ def _with_outside(task: Task, outside: Bands) -> Task:
 
 def _continued(rough: Selection, scan: Scan) -> Bands:
     curve, values = rough.task.curve, rough.found.values[0]
-    if rough.found.status[0] == NO_SIGNAL or not np.isfinite(values).all():
+    if not _has_bands(rough):
         return ()
     centers = bare(curve).bands(values)[1]
     inside = scan.x[0] < centers.min() and centers.max() < scan.x[-1]
@@ -141,13 +142,20 @@ def _continued(rough: Selection, scan: Scan) -> Bands:
 def _with_table(
     task: Task, scan: Scan, most: int, tolerance: float | None, table: IndexTable
 ) -> Selection:
-    """Search twice, since the bands inside the range and outside it depend on each other."""
-    outside: Bands = ()
-    for _ in range(2):
-        task = _with_outside(task, outside)
-        rough = _counted(task, scan, most, tolerance)
-        outside = from_table(bare(rough.task.curve), scan.x, rough.found.values[0], table)
-    return _polished(rough._replace(task=_with_outside(rough.task, outside)), scan)
+    """Search with the table's effect estimated, and then suit it to the bands that were found."""
+    n0 = float(task.start[bare(task.curve).n0_index])
+    task = _with_outside(task, from_table(bare(task.curve), scan, n0, table))
+    found = _counted(task, scan, most, tolerance)
+    for _ in range(TABLE_ROUNDS if _has_bands(found) else 0):
+        outside = from_table(bare(found.task.curve), scan, n0, table, found.found.values[0])
+        found = _polished(found._replace(task=_with_outside(found.task, outside)), scan)
+    return found
+
+
+def _has_bands(selection: Selection) -> bool:
+    return selection.found.status[0] != NO_SIGNAL and bool(
+        np.isfinite(selection.found.values).all()
+    )
 
 
 def _polished(rough: Selection, scan: Scan) -> Selection:
