@@ -50,6 +50,7 @@ def test_units_are_refused(quantity):
         lambda: MODEL.fit_batch(X, quantity(Y, "V"), START),
         lambda: MODEL.fit_batch(X, [quantity(y, "V") for y in Y], START),
         lambda: MODEL.fit(X, xr.DataArray(quantity(Y[0], "V")), START),
+        lambda: sk.fit_xarray(MODEL, xr.DataArray(quantity(Y, "V")), x=X, start=START),
         lambda: sk.special.faddeeva(quantity(X, "m")),
     ]
     for call in calls:

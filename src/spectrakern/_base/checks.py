@@ -79,7 +79,7 @@ def plain_array(name: str, value: Any) -> NDArray[Any]:
         with _rectangular(name):
             is_masked = any(hasattr(part, "_mask") for part in parts)
             return np.ma.stack(parts) if is_masked else np.array(parts)
-    if hasattr(value, "variable") and hasattr(value, "dims"):  # xarray wraps any of the others
+    if hasattr(value, "dims") and hasattr(value, "data"):  # xarray wraps any of the others
         value = value.data
     if hasattr(value, "__dask_graph__") and not _unit_of(value):
         value = value.compute()

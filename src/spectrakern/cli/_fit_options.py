@@ -42,7 +42,9 @@ def add_fit_arguments(parser: argparse.ArgumentParser, count_option: str = "--ba
     group = parser.add_argument_group("solver")
     group.add_argument("--solver", choices=SOLVERS, default="levenberg-marquardt")
     group.add_argument("--max-iterations", type=int, metavar="N")
-    group.add_argument("--threads", type=int, metavar="N", help="default: all cores, within a CPU quota")
+    group.add_argument(
+        "--threads", type=int, metavar="N", help="default: all cores, within a CPU quota"
+    )
 
     group = parser.add_argument_group("long runs")
     group.add_argument(

@@ -21,7 +21,9 @@ def as_damage(kind: str) -> Iterator[None]:
     """Report whatever another library's parser raises as a damaged file."""
     try:
         yield
-    except MemoryError:
-        raise
+    except MemoryError as error:
+        if str(error):  # NumPy says how much it wanted
+            raise
+        raise ValueError(f"this {kind} is damaged, or too large for the memory") from error
     except Exception as error:
         raise ValueError(f"this {kind} is damaged or cut short ({error})") from error

@@ -1,6 +1,7 @@
 """HDF5, and the conventions on top of it: netCDF, NeXus and MATLAB 7.3."""
 
 import warnings
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -191,3 +192,14 @@ def test_matlab_7_3_struct_array(path):
     trace = sk.read(path)
     assert_array_equal(trace.y, [Y[0], [*Y[1, :19], np.nan]])
     assert (trace.names, trace.coords["delay"].tolist()) == (("a", "b"), [0.5, 2])
+
+
+def test_files_that_matlab_wrote():
+    """SciPy ships 0:pi/4:2*pi as MATLAB saved it in each version, and a function handle."""
+    folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
+    if not folder.exists():
+        pytest.skip("this SciPy comes without its test data")
+    for name in ("testdouble_4.2c_SOL2", "testdouble_7.4_GLNX86", "testhdf5_7.4_GLNX86"):
+        assert_allclose(sk.read(folder / f"{name}.mat").y, np.arange(9) * np.pi / 4, rtol=1e-15)
+    with pytest.raises(ValueError, match="no array of numbers"):
+        sk.read(folder / "testfunc_7.4_GLNX86.mat")

@@ -120,7 +120,9 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         for key in value[0]:
             yield from _flattened(f"{name}/{key}", [item[key] for item in value])
     elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.hasobject):
-        if (stacked := _stacked(list(value))) is not None:
+        if (
+            stacked := _stacked(value if isinstance(value, list) else list(np.atleast_1d(value)))
+        ) is not None:
             yield name, stacked
     elif isinstance(value, np.ndarray):
         yield name, value
