@@ -42,6 +42,11 @@ def test_without_delays_the_last_fid_is_upright():
     assert_allclose(found, expected(DELAYS[:6], [1] * 4), atol=0.02)
 
 
+def test_opposite_lines_that_overlap_at_the_null_do_not_pass_for_dispersion():
+    fids = replace(recovery(DELAYS, [0.85, 1.2], [99, 101], noise=0.001), coords={"delay": DELAYS})
+    assert_allclose(spectrum(fids, phase="auto").meta["phase"] @ [1, 0.4], 40, atol=4)
+
+
 def test_a_drifting_phase_is_followed():
     drift = np.linspace(30, 45, DELAYS.size)
     result = spectrum(recovery(DELAYS, 0.9, LINES, phase=drift[:, np.newaxis]), phase="auto")

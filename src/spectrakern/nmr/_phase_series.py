@@ -9,6 +9,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,9 @@ from ._phase_readings import SHORTEST_WINDOW
 MOST_DRIFT = math.radians(20)
 # An FID takes the series' phases unless its own differ by more than this many standard deviations.
 SIGNIFICANT_DRIFT = 3.0
+# Where a series changes sign, an FID under this share of the strongest is near a null. Its lines of
+# opposite sign overlap and look like dispersion, so it belongs to the series whatever it shows.
+NEAR_NULL = 0.5
 # Among unrelated FIDs, some count as a series if they would agree so well by chance this rarely.
 CHANCE_OF_SERIES = 0.02
 # Each search for a series passes over all FIDs, so this many of the strongest are tried as seeds.
@@ -39,6 +43,7 @@ _EDITED = re.compile(r"dept(?!\D*(45|90))|apt|jmod|pendant", re.IGNORECASE)
 _RECOVERY_TIME = re.compile(r"delay|d\d+|(big)?tau")
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 def automatic_phases(fids: Sequence[tuple[Trace, Signal]]) -> list[FloatArray]:
@@ -75,6 +80,17 @@ def _recovery_times(fid: Trace) -> FloatArray:
     return np.broadcast_to(np.asarray(times, float), fid.y.shape[:-1]).ravel()
 
 
+class _Comparison(NamedTuple):
+    """How the phases of some FIDs, at their own lines, differ from those of a seed."""
+
+    distance: FloatArray  # the RMS difference, modulo a half turn
+    drift: FloatArray  # the mean of the same
+    agrees: Mask
+    inverted: Mask
+    same_slope: Mask  # False if its own p1 has turned lines of both signs upright
+    faint: Mask  # its own phases mean little: it is lost in the noise, or near a null
+
+
 class _Stack:
     """The FIDs' own phases, and what becomes of them as series are found."""
 
@@ -91,34 +107,28 @@ class _Stack:
 
     def series(self) -> Iterator[tuple[int, Indices]]:
         """Yield the strongest FID of each series, and the indices of all its FIDs."""
-        free, reliable = ~self.weak, np.count_nonzero(~self.weak)
+        free, everything = ~self.weak, np.arange(len(self.found))
         for seed in np.argsort(np.where(free, -self.strength, np.inf))[:MOST_SEEDS]:
             if not free[seed]:
                 continue
-            rows = np.flatnonzero(free)
-            distance = _rms(within_quarter_turn(self._differences(seed, rows)))
-            near = distance < MOST_DRIFT + SIGNIFICANT_DRIFT * self.error[rows]
-            if np.count_nonzero(near) == reliable > 1:
-                # The FIDs at a null or the end of a decay are too weak to speak for themselves.
-                yield seed, np.arange(len(free))
+            seen = self._compared(seed, everything)
+            near = seen.agrees & free
+            if np.count_nonzero(near) > 1 and (near | seen.faint).all():
+                yield seed, everything
                 return
-            if _beyond_chance(np.sort(distance[near])[1:], rows.size - 1):
-                free[rows[near]] = False
-                yield seed, rows[near]
+            if _beyond_chance(np.sort(seen.distance[near])[1:], int(free.sum()) - 1):
+                free &= ~near
+                yield seed, everything[near]
 
     def join(self, seed: int, members: Indices) -> None:
         """Give the members of a series one sign, and the seed's phases unless they have drifted."""
-        differences = self._differences(seed, members)
-        drift, weak = within_quarter_turn(differences), self.weak[members]
-        inverted = np.cos(differences).mean(axis=1) < 0
-        drifted = ~weak & (_rms(drift) > SIGNIFICANT_DRIFT * self.error[members])
-        # An FID whose lines have both signs may have found a slope that turns them all upright.
-        same_slope = np.ptp(np.rint(differences / np.pi), axis=1) == 0
-        own = drifted & same_slope
+        seen = self._compared(seed, members)
+        drifted = seen.agrees & (seen.distance > SIGNIFICANT_DRIFT * self.error[members])
+        own = drifted & seen.same_slope
         self.source[members] = np.where(own, members, seed)
-        self.turn[members] = np.where(own, np.pi * inverted, drift.mean(axis=1) * drifted)
-        upright = self._upright(members[~weak], inverted[~weak])
-        self.turn[members] += np.pi * inverted[members == upright]
+        self.turn[members] = np.where(own, np.pi * seen.inverted, seen.drift * drifted)
+        upright = self._upright(members[seen.agrees], seen.inverted[seen.agrees])
+        self.turn[members] += np.pi * seen.inverted[members == upright]
         self.alone[members] = members == upright
 
     def doubts(self) -> Iterator[str]:
@@ -142,12 +152,19 @@ class _Stack:
                 f"{upright} (counted from 0) is taken as upright"
             )
 
-    def _differences(self, seed: int, rows: Indices) -> FloatArray:
-        """Return the phase of each of `rows` less the seed's, at that row's landmarks."""
+    def _compared(self, seed: int, rows: Indices) -> _Comparison:
         change = self.phases[rows] - self.phases[seed]
-        return change[:, :1] + change[:, 1:] * self.landmarks[rows]
+        difference = change[:, :1] + change[:, 1:] * self.landmarks[rows]
+        drift, weak = within_quarter_turn(difference), self.weak[rows]
+        distance = np.sqrt(np.mean(drift**2, axis=1))
+        agrees = ~weak & (distance < MOST_DRIFT + SIGNIFICANT_DRIFT * self.error[rows])
+        inverted = np.cos(difference).mean(axis=1) < 0
+        near_null = self.strength[rows] < NEAR_NULL * self.strength[seed]
+        faint = weak | (near_null & (agrees & inverted).any())
+        same_slope = np.ptp(np.rint(difference / np.pi), axis=1) == 0
+        return _Comparison(distance, drift.mean(axis=1), agrees, inverted, same_slope, faint)
 
-    def _upright(self, members: Indices, inverted: NDArray[np.bool_]) -> int:
+    def _upright(self, members: Indices, inverted: Mask) -> int:
         """Return the FID of a series that is to point up: the one that has recovered furthest."""
         strongest = int(members[self.strength[members].argmax()])
         if not inverted.any():
@@ -163,10 +180,6 @@ class _Stack:
             chosen = strongest
         self.guessed_signs.append(chosen)
         return chosen
-
-
-def _rms(angles: FloatArray) -> FloatArray:
-    return np.sqrt(np.mean(angles**2, axis=-1))
 
 
 def _beyond_chance(distances: FloatArray, others: int) -> bool:
