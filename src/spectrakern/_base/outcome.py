@@ -70,6 +70,7 @@ class Outcome(NamedTuple):
     dof: NDArray[np.intc]
     iterations: NDArray[np.intc]
     status: NDArray[np.uint8]
+    weighting: Any = None  # for noise that was estimated: see `fitting._core.weighting`
 
     @staticmethod
     def empty(scans: int, p: int, errors: bool = True) -> "Outcome":
@@ -90,5 +91,5 @@ class Outcome(NamedTuple):
     def put(self, rows: Any, other: "Outcome") -> None:
         arrays: tuple[Any, ...] = self
         for array, new in zip(arrays, other, strict=True):
-            if array is not None:
+            if array is not None and new is not None:
                 array[rows] = new

@@ -3,7 +3,8 @@
 import argparse
 from typing import Any
 
-from ..fitting import GaussNewton, LevenbergMarquardt
+from ..fitting import GaussNewton, LevenbergMarquardt, Model
+from ..fitting._core.noise import KINDS
 from ._output import OutputPath, add_output_arguments
 
 SOLVERS = {"levenberg-marquardt": LevenbergMarquardt, "gauss-newton": GaussNewton}
@@ -38,6 +39,20 @@ def add_fit_arguments(parser: argparse.ArgumentParser, count_option: str = "--ba
     ):
         group.add_argument(option, action="append", default=[], metavar=metavar, help=text)
     group.add_argument("--scale", action="store_true", help="with --share: a free factor per scan")
+
+    group = parser.add_argument_group("noise")
+    group.add_argument(
+        "--noise",
+        choices=KINDS,
+        default="auto",
+        help="auto (default): estimated from the data; poisson: y is counts; uniform: plain least "
+        "squares",
+    )
+    group.add_argument(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="leave out spikes, such as cosmic rays (default: for SFG only)",
+    )
 
     group = parser.add_argument_group("solver")
     group.add_argument("--solver", choices=SOLVERS, default="levenberg-marquardt")
@@ -90,6 +105,12 @@ def constraint_keywords(args: argparse.Namespace) -> dict[str, Any]:
         "bounds": _assignments("--bound", args.bound, "NAME=LO:HI", _range),
         "tie": _assignments("--tie", args.tie, "NAME=OTHER[,FACTOR[,OFFSET]]", _tie),
     }
+
+
+def noise_keywords(args: argparse.Namespace, model: Model) -> dict[str, Any]:
+    """Return `noise` and `robust`, with the defaults of `fit_auto`."""
+    robust = model._curve.bare.has_spikes if args.robust is None else args.robust
+    return {"noise": args.noise, "robust": robust}
 
 
 def names(words: list[str]) -> list[str]:

@@ -19,7 +19,7 @@ from ..fitting._model import BandModel
 from ..fitting._results.table import write_columns
 from ..fitting._run.batch import fit_batch
 from ..integrations._dask import connect
-from ._fit_options import constraint_keywords, names, solver
+from ._fit_options import constraint_keywords, names, noise_keywords, solver
 from ._output import announce
 
 NOTHING_CONVERGED = 1
@@ -63,7 +63,7 @@ def _joined(traces: Sequence[Trace]) -> tuple[Any, Any, Any]:
 
 
 def _fit_auto(args: argparse.Namespace, model: BandModel, x: Any, y: Any, sigma: Any) -> Any:
-    keywords = constraint_keywords(args)
+    keywords = constraint_keywords(args) | noise_keywords(args, model)
     if keywords.pop("start"):
         raise ValueError(f"--start needs a fixed number: give --{model._curve.count_field}")
     return model.fit_auto(
@@ -93,7 +93,8 @@ def _fit_batch(args: argparse.Namespace, task: Task, stack: ScanArray) -> BatchR
 def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trace]) -> Any:
     """Return a FitResult, BatchResult or GlobalResult. `model` may have any number of bands."""
     x, y, sigma = _joined(traces)
-    keywords, model = constraint_keywords(args), model._curve.for_data(y).model
+    keywords = constraint_keywords(args) | noise_keywords(args, model)
+    model = model._curve.for_data(y).model
     if args.baseline is not None:
         model = replace(model, baseline=args.baseline)
     if args.scale and not args.share:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from ._core.constraints import Bounds, Ties
+from ._core.noise import NoiseKind
 from ._core.scan import check_scan
 from ._core.solvers import Solver
 from ._core.task import make_task, named_start, require_scalar
@@ -23,7 +24,7 @@ class Dataset:
     ----------
     model : Model
     x, y : array_like, shape (n,)
-    start, sigma, fixed, free, bounds, tie
+    start, sigma, fixed, free, bounds, tie, noise, robust
         As for `Model.fit`.
     """
 
@@ -36,6 +37,8 @@ class Dataset:
     free: Iterable[str] | None = None
     bounds: Bounds | None = None
     tie: Ties | None = None
+    noise: NoiseKind = "uniform"
+    robust: bool = False
 
 
 def fit_global(
@@ -50,7 +53,8 @@ def fit_global(
     Parameters
     ----------
     datasets : list of Dataset
-        Either all have `sigma`, or none has and they are taken to be equally noisy.
+        Of those with uniform noise, either all have `sigma`, or none has and they are taken to be
+        equally noisy. With ``noise="auto"``, each is weighted by the noise that it shows.
     shared : list of str
         Names or patterns, such as ``"center_*"``, of the parameters that have one value in all
         datasets that have them. Such a parameter takes its start from the first dataset that gives
@@ -83,8 +87,8 @@ def _member(k: int, d: Dataset, scaled: dict[int, Model] | None, solver: Solver 
             start = named_start(curve.table, start)
             curve = scaled.setdefault(id(curve), ScaledModel(curve.model))._curve
             fixed = fixed if k else {"scale": 1.0, **(fixed or {})}
-        return Member(
-            require_scalar(make_task(curve, start, fixed, d.free, d.bounds, d.tie, solver)), scan
-        )
+        task = make_task(curve, start, fixed, d.free, d.bounds, d.tie, solver, d.noise, d.robust)
+        task.problem.noise.check_data(scan.y, scan.sigma is not None)
+        return Member(require_scalar(task), scan)
     except (ValueError, TypeError) as error:
         raise type(error)(f"dataset {k}: {error}") from None

@@ -16,6 +16,7 @@ from ._compose.search import WrappedSearch
 from ._core.constraints import Bounds, Ties
 from ._core.curve import Curve
 from ._core.definition import Definition
+from ._core.noise import NoiseKind, NoiseModel
 from ._core.scan import check_scan
 from ._core.solvers import Solver
 from ._core.task import make_task, require_scalar
@@ -65,6 +66,8 @@ class Model(Definition):
         bounds: Bounds | None = None,
         tie: Ties | None = None,
         solver: Solver | None = None,
+        noise: NoiseKind = "uniform",
+        robust: bool = False,
     ) -> FitResult[Self]:
         """Fit one scan by least squares.
 
@@ -88,6 +91,13 @@ class Model(Definition):
         tie : mapping, optional
             ``{"b": "a"}`` sets b = a, and ``{"b": ("a", factor, offset)}`` b = factor·a + offset.
         solver : LevenbergMarquardt or GaussNewton, optional
+        noise : {"uniform", "poisson", "auto"}
+            "uniform" is independent noise of the size `sigma`, or of one size at all points.
+            "poisson" takes `y` as counts and maximises their likelihood; χ² is then the deviance.
+            "auto" estimates from the residuals how the noise grows with the signal and along x,
+            and how far it is correlated. With `sigma`, it takes that as the shape of the noise.
+        robust : bool
+            Whether to leave out spikes, such as cosmic rays. The result lists them in `outliers`.
 
         Returns
         -------
@@ -97,9 +107,8 @@ class Model(Definition):
         curve = self._curve.for_data(y)
         scan = check_scan(x, y, sigma, curve.is_complex)
         curve.check_data(scan.x, scan.y)
-        return fit_scan(
-            require_scalar(make_task(curve, start, fixed, free, bounds, tie, solver)), scan
-        )
+        task = make_task(curve, start, fixed, free, bounds, tie, solver, noise, robust)
+        return fit_scan(require_scalar(task), scan)
 
     def fit_batch(
         self,
@@ -115,6 +124,8 @@ class Model(Definition):
         threads: int | None = None,
         progress: bool | None = None,
         checkpoint: PathLike | None = None,
+        noise: NoiseKind = "uniform",
+        robust: bool = False,
     ) -> BatchResult[Self]:
         """Fit many scans, each on its own, on all cores. The keywords are those of `fit`.
 
@@ -142,7 +153,8 @@ class Model(Definition):
         -------
         BatchResult
         """
-        task = make_task(self._curve.for_data(y), start, fixed, free, bounds, tie, solver)
+        curve = self._curve.for_data(y)
+        task = make_task(curve, start, fixed, free, bounds, tie, solver, noise, robust)
         return fit_batch(task, x, y, sigma, threads, progress, checkpoint)
 
     @property
@@ -205,6 +217,8 @@ class BandModel(Model):
         bounds: Bounds | None = None,
         tie: Ties | None = None,
         solver: Solver | None = None,
+        noise: NoiseKind = "auto",
+        robust: bool | None = None,
     ) -> FitResult[Self]:
         """Fit one scan and choose the number of bands; the model's own number plays no part.
 
@@ -218,6 +232,9 @@ class BandModel(Model):
             Stop at the first number of bands whose misfit is at most this. The misfit is the mean
             squared residual, unless the technique defines its own. Without a tolerance, an
             information criterion decides.
+        noise, robust
+            As for `fit`, but by default the noise is estimated, and SFG fits are robust. On even
+            noise without spikes that is the plain fit.
 
         Returns
         -------
@@ -229,7 +246,8 @@ class BandModel(Model):
         scan = check_scan(x, y, sigma, curve.is_complex)
         curve.check_data(scan.x, scan.y)
         keywords = {"fixed": fixed, "free": free, "bounds": bounds, "tie": tie, "solver": solver}
-        return fit_auto(curve, scan, max_bands, tolerance, keywords)
+        robust = curve.bare.has_spikes if robust is None else robust
+        return fit_auto(curve, scan, max_bands, tolerance, keywords, NoiseModel(noise, robust))
 
     @classmethod
     def _restored(cls, arguments: dict[str, Any]) -> Model:

@@ -26,6 +26,7 @@ from ..fitting._core.problem import Problem
 from ..fitting._core.scan import Chunk, as_signal
 from ..fitting._core.scan_array import ScanArray, part, usable
 from ..fitting._core.task import Task
+from ..fitting._core.weighting import empty_outcome
 from ..fitting._run.batch import BatchRun, Cluster
 from ..fitting._run.plan import BatchPlan, prepare, sample_places
 
@@ -113,7 +114,7 @@ def _prepare(problem: Problem, complete: bool, known: FloatArray, *sample: Any) 
 def _fit_block(tabulate: Tabulate, plan: BatchPlan, starts: FloatArray, *data: Any) -> FloatArray:
     stack = _lenient_stack(plan.problem, *data)
     known = stack.per_scan(starts)
-    out = Outcome.empty(stack.count, known.shape[1])
+    out = empty_outcome(plan.problem, stack.count, stack.n)
     for chunk in stack.chunks():
         plan.fit_chunk(stack, known, out, chunk, None)
     return tabulate(BatchResult(plan.problem, stack, known, out, ()))

@@ -14,6 +14,7 @@ from .._base.typing import FloatArray, PathLike
 from .._base.version import __version__
 from ..fitting import BatchResult, Model
 from ..fitting._core.constraints import Bounds, Ties
+from ..fitting._core.noise import NoiseKind
 from ..fitting._core.record import describe
 from ..fitting._core.scan_array import ScanArray
 from ..fitting._core.solvers import Solver
@@ -43,6 +44,8 @@ def fit_xarray(
     threads: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    noise: NoiseKind = "uniform",
+    robust: bool = False,
 ) -> Any:
     """Fit every scan of a labelled array, with the numbers that `Model.fit_batch` gives.
 
@@ -63,7 +66,7 @@ def fit_xarray(
         Each value is one number, or a DataArray over any of the other dimensions.
     sigma : float, DataArray or array_like, optional
         A DataArray may have any of the dimensions. A plain array has `dim` last.
-    free, bounds, tie, solver
+    free, bounds, tie, solver, noise, robust
         As for `Model.fit`.
     threads, progress, checkpoint
         As for `Model.fit_batch`. They do not apply to a Dask array, whose scheduler is in charge.
@@ -79,7 +82,8 @@ def fit_xarray(
     model, data = check_model(model), _scans_last(data_array, dim)
     grid = data.isel({data.dims[-1]: 0}, drop=True).drop_vars(_along(data), errors="ignore")
     start, fixed = _plain_values("start", start, grid), _plain_values("fixed", fixed, grid)
-    task = make_task(model._curve.for_data(data), start, fixed, free, bounds, tie, solver)
+    curve = model._curve.for_data(data)
+    task = make_task(curve, start, fixed, free, bounds, tie, solver, noise, robust)
     names = _names(task.curve.model)
     _refuse_clash([*names, "success"], grid)
     arrays = _plain("x", _axis(data, x), data), _values(data), _plain("sigma", sigma, data)

@@ -66,6 +66,8 @@ class SFGDefinition(Definition):
 
 
 class SFGCurve(Curve[SFGDefinition]):
+    has_spikes = True
+
     def __init__(self, model: SFGDefinition) -> None:
         super().__init__(model)
         self.is_complex = model.output == "field"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.typing import FloatArray, PathLike
+from .._core.noise import PLAIN
 from .._results.fit import FitResult
 from .._results.report import Report, report_of
 from .curve import BaselineCurve, WrappedCurve
@@ -46,13 +47,17 @@ class WrappedReport(Report[WrappedCurve]):
         if self.curve.settings.multiplies and scan.sigma is None:
             residuals = self.curve.inner_scan(fit._scan._replace(y=fit.residuals), added).y
             chi2 = chi2 * np.nansum(abs(residuals) ** 2) / (np.nansum(abs(fit.residuals) ** 2) or 1)
+        unit = fit._unit_chi2 * (chi2[0] / fit.chi2 if fit.chi2 else 1.0)
+        if fit._problem.noise.counts:  # what is left of y is no counts, so it keeps only their σ
+            chi2 = np.nansum((fit.residuals * fit._scan.weights)[~fit.outliers] ** 2, keepdims=True)
         out = out._replace(
             values=out.values[:, own].copy(),
             covariance=out.covariance[:, own, own],
             flags=out.flags[:, own],
             chi2=chi2,
+            weighting=None,
         )
-        problem = self.curve.inner_problem(fit._problem)
+        problem = self.curve.inner_problem(fit._problem)._replace(noise=PLAIN)
         inner: FitResult[Any] = FitResult(problem, scan, fit._start[own], out, ())
-        inner._joint = fit._joint
+        inner._joint, inner._unit_chi2 = fit._joint, unit
         return inner._bare

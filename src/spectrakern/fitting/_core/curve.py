@@ -39,6 +39,8 @@ class Curve(abc.ABC, Generic[M]):
         Whether the kernel runs Python code, so that threads would only queue for it.
     suits_any_axis : bool
         Whether the curve may be drawn between the points of its data.
+    has_spikes : bool
+        Whether the technique's detectors catch cosmic rays, so that `fit_auto` is robust.
     count_field : str
         The model's argument that sets the number of bands, if it has bands.
     offset : str
@@ -53,6 +55,7 @@ class Curve(abc.ABC, Generic[M]):
     suits_any_axis = True
     offset = "background"
     baseline_multiplies = False
+    has_spikes: ClassVar[bool] = False
     count_field: ClassVar[str] = "bands"
 
     def __init__(self, model: M) -> None:

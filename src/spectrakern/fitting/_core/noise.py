@@ -5,21 +5,25 @@ Every "is this residual noise?" is answered here. The statistics and their limit
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import _kernels
 from ..._base.typing import FloatArray
-from .scan import Scan
+from .scan import Chunk, Scan
 
 # The bits of `Noise.findings`, and the kernel's modes.
 WITH_LEVEL, ALONG_X, CORRELATED, SPIKES, MISFIT = (1 << bit for bit in range(5))
 UNEVEN = WITH_LEVEL | ALONG_X
 AS_WEIGHTED, REWEIGHTED, COUNTS, GROSS_SPIKES = range(4)
 
-KINDS = "uniform", "poisson", "auto"
+NoiseKind: TypeAlias = Literal["uniform", "poisson", "auto"]
+KINDS = get_args(NoiseKind)
+# Before a fit, noise below this share of the signal's span is hidden by the signal's own curvature.
+# Such a scan is searched with even weights, which at so little noise is safe.
+LEAST_VISIBLE = 2e-3
 
 
 class Noise(NamedTuple):
@@ -112,7 +116,7 @@ def _run(data: list[Any], mode: int, points: bool) -> Noise:
     if y.ndim == 1:
         found = _run([a if a is None else a[None] for a in data], mode, points)
         return Noise._make(a if a is None else a[0] for a in found)
-    order = _order(x)
+    order = sorting_order(x)
     ordered = [_taken(a, order) for a in data]
     found = (_of_complex if y.dtype.kind == "c" else _of_real)(ordered, mode, points)
     if order is not None and points:
@@ -121,7 +125,7 @@ def _run(data: list[Any], mode: int, points: bool) -> Noise:
     return found._replace(given=sigma)
 
 
-def _order(x: FloatArray) -> NDArray[np.intp] | None:
+def sorting_order(x: FloatArray) -> NDArray[np.intp] | None:
     """Return what sorts each row, or None if all rise or fall. Those that do are left alone."""
     steps = x[:, 1:] - x[:, :-1]
     monotonic: Any = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
@@ -197,22 +201,67 @@ class NoiseModel:
         """Whether the weights or the points of a fit depend on what `examine` finds."""
         return self.kind == "auto" or self.robust
 
+    @property
+    def for_search(self) -> "NoiseModel":
+        """The model for a search, which uses least squares and so takes counts as uneven noise."""
+        return NoiseModel("auto", self.robust) if self.counts else self
+
+    def keywords(self) -> dict[str, Any]:
+        """Return `noise` and `robust`, or nothing for a plain fit."""
+        return {} if self == PLAIN else {"noise": self.kind, "robust": self.robust}
+
+    def check_data(self, y: NDArray[Any], has_sigma: bool) -> None:
+        """Refuse what cannot be counts."""
+        if not self.counts:
+            return
+        if has_sigma:
+            raise ValueError(
+                'noise="poisson" takes the noise from the counts, so leave sigma out; '
+                'to keep sigma, use noise="uniform" or "auto"'
+            )
+        if y.dtype.kind == "c":
+            raise ValueError('noise="poisson" needs counts, but y is complex: use noise="auto"')
+        if (y < 0).any():
+            raise ValueError(negative_counts(y))
+
     def weigh(self, scan: Scan, curve: NDArray[Any] | None = None) -> Scan:
-        """Return the scan to search on by plain least squares, judged by any fitted `curve`.
+        """Return the scan to search on by least squares, judged by any fitted `curve`.
 
         Spikes become missing points if the fit is robust. Counts and uneven noise get their σ,
         unless the scan has one. Any other scan comes back as it is.
         """
-        if self.kind == "uniform" and not self.robust:
+        if self == PLAIN:
             return scan
-        found = examine(*scan, curve, self.counts, reweighted=True)
-        if self.robust and found.spiky:
-            scan = scan._replace(y=np.where(found.spikes, np.nan, scan.y))
+        rows, sigma, weighted = self.weigh_chunk(scan.rows, None if curve is None else curve[None])
+        if weighted[0]:
+            return Scan(scan.x, rows.y[0], sigma[0])
+        return scan if np.shares_memory(rows.y, scan.y) else rows.scan(0)
+
+    def weigh_chunk(
+        self, chunk: Chunk, curve: NDArray[Any] | None = None
+    ) -> tuple[Chunk, FloatArray, NDArray[np.bool_]]:
+        """Return the chunk without any spikes, each point's σ, and which scans are to take it."""
+        found = examine(*chunk, curve, self.counts, reweighted=True)
+        weighted = found.uneven & (self.kind != "uniform" and chunk.sigma is None)
+        if curve is None and weighted.any():
+            size = chunk.without(found.spikes).y
+            size = abs(size) if size.dtype.kind == "c" else size
+            span = np.fmax.reduce(size, axis=1) - np.fmin.reduce(size, axis=1)
+            weighted &= found.scale > LEAST_VISIBLE * span
+        if self.robust:
+            chunk = chunk.without(found.spikes)
         if self.counts and curve is not None:
-            return scan._replace(sigma=found.given)
-        if self.kind != "uniform" and scan.sigma is None and found.uneven:
-            return scan._replace(sigma=found.sigma)
-        return scan
+            return chunk, found.given, np.isfinite(found.given).all(axis=1)
+        return chunk, found.sigma, weighted
+
+
+def negative_counts(y: NDArray[Any]) -> str:
+    """Return the complaint about the first negative value of one scan or several."""
+    where = tuple(np.argwhere(y < 0)[0])
+    return (
+        f'noise="poisson" needs counts, but y is negative ({y[where]:g}) at point {where[-1]}: fit '
+        'the raw counts, with any background in the model, or use noise="auto"'
+    )
 
 
 PLAIN = NoiseModel()

@@ -13,16 +13,18 @@ from .._blocks import descent as reference
 from .backend import Flag, check_code, make_group, real_data
 from .constraints import Constraints
 from .curve import Curve
+from .noise import PLAIN, NoiseModel
 from .scan import Scan
 from .solvers import Solver
 
 
 class Problem(NamedTuple):
-    """A curve, its constraints and the solver's settings."""
+    """A curve, its constraints, the solver's settings and the noise model."""
 
     curve: Curve[Any]
     constraints: Constraints
     solver: Solver
+    noise: NoiseModel = PLAIN
 
     @property
     def n_free(self) -> int:
@@ -31,6 +33,10 @@ class Problem(NamedTuple):
     @property
     def needs_signal(self) -> bool:
         return self.constraints.searches
+
+    @property
+    def for_search(self) -> "Problem":
+        return self._replace(noise=self.noise.for_search)
 
     def solve(
         self,
@@ -41,14 +47,22 @@ class Problem(NamedTuple):
         out: Outcome,
         cancel: Flag | None = None,
     ) -> Outcome:
-        """Fit one scan for each row of `out`, and return it."""
+        """Fit one scan for each row of `out`, and return it.
+
+        This is one run of the solver: by least squares with `sigma`, or for counts by Poisson's
+        likelihood, which ignores `sigma`. Estimating the noise is left to `reweighting`.
+        """
         curve, options = self.curve, self.solver._options()
+        if self.noise.counts:
+            options, sigma = options._replace(poisson=True), None
         x, y, sigma = real_data(curve, x, y, sigma)
         if curve.model.backend == "compiled" == self.solver.backend:
             kernel = curve.within(self.constraints.variables).kernel()
             levels = self.needs_signal * (1 + curve.is_complex)
             how = kernel, self.constraints.plan, *options, levels, cancel
-            check_code(driver.solve(_kernels.solver.SOLVER, *how, x, y, sigma, start, *out), kernel)
+            results = out[:-1]  # all but the record of the weighting
+            code = driver.solve(_kernels.solver.SOLVER, *how, x, y, sigma, start, *results)
+            check_code(code, kernel)
             return out
         variables = self.constraints.variables
         alone = np.full(variables.leader.size, -1)

@@ -5,6 +5,7 @@ from typing import Any
 
 from .constraints import read_constraints
 from .curve import Curve
+from .noise import NoiseModel
 from .problem import Problem
 from .solvers import GaussNewton, LevenbergMarquardt
 
@@ -12,7 +13,7 @@ SOLVERS = {solver.__name__: solver for solver in (LevenbergMarquardt, GaussNewto
 
 
 def describe(problem: Problem) -> dict[str, Any]:
-    """Return the model, the constraints and the solver. Held values travel with the start."""
+    """Return the model, constraints, solver and any noise model. Held values go with the start."""
     names, constraints, solver = problem.curve.table.names, problem.constraints, problem.solver
     return {
         "model": problem.curve.saved(),
@@ -20,6 +21,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "fixed": [names[i] for i in sorted(constraints.fixed)],
         "constraints": constraints.keywords(),
         "solver": {"class": type(solver).__name__, "arguments": asdict(solver)},
+        **problem.noise.keywords(),
     }
 
 
@@ -27,4 +29,6 @@ def problem_from(record: dict[str, Any], curve: Curve[Any]) -> Problem:
     """Undo `describe`, given the curve of the model."""
     fixed = curve.table.match("fixed", record["fixed"])
     solver = SOLVERS[record["solver"]["class"]](**record["solver"]["arguments"])
-    return Problem(curve, read_constraints(curve.table, fixed, **record["constraints"]), solver)
+    constraints = read_constraints(curve.table, fixed, **record["constraints"])
+    noise = NoiseModel(record.get("noise", "uniform"), record.get("robust", False))
+    return Problem(curve, constraints, solver, noise)

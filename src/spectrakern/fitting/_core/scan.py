@@ -69,7 +69,7 @@ class Chunk(NamedTuple):
 
     def take(self, which: Any) -> "Chunk":
         """Return these scans. A row that all scans share stays as it is."""
-        return Chunk._make(a if a is None or len(a) == 1 else a[which] for a in self)
+        return Chunk._make(part(array, which) for array in self)
 
     def in_order(self) -> "Chunk":
         """Return the scans with their points in order of x."""
@@ -79,6 +79,20 @@ class Chunk(NamedTuple):
         return Chunk._make(
             a if a is None else np.ascontiguousarray(np.take_along_axis(a, order, 1)) for a in self
         )
+
+    def without(self, points: NDArray[np.bool_]) -> "Chunk":
+        """Return the chunk with these points missing."""
+        if not points.any():
+            return self
+        y = self.y.copy()
+        y[points] = np.nan
+        return self._replace(y=y)
+
+
+def part(array: Any, rows: Any) -> Any:
+    """Return these rows of an array that may be None or one shared row."""
+    return array if array is None or len(array) == 1 else array[rows]
+
 
 
 def is_complex(y: Any) -> bool:

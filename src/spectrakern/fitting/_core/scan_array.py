@@ -12,6 +12,7 @@ from ..._base.checks import real_array
 from ..._base.typing import FloatArray
 from .chunk_reader import ChunkReader
 from .scan import Chunk, Scan, as_signal, check_axis, check_sigma
+from .scan import part as part
 
 POINTS_PER_CHUNK = 1 << 17
 
@@ -151,8 +152,3 @@ def cut(runs: Iterable[slice], size: int) -> list[slice]:
 def evenly_spaced(count: int, most: int) -> NDArray[np.intp]:
     """Return at most `most` of the numbers below `count`, the first and the last among them."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
-
-
-def part(array: Any, rows: Any) -> Any:
-    """Return these rows of an array that may be None or one shared row."""
-    return array if array is None or len(array) == 1 else array[rows]

@@ -9,6 +9,7 @@ from ..._base.checks import real_array
 from ..._base.typing import FloatArray
 from .constraints import Bounds, Constraints, Tie, Ties, read_constraints
 from .curve import Curve
+from .noise import NoiseModel
 from .parameters import ParameterTable
 from .problem import Problem
 from .solvers import Solver, check_solver
@@ -28,6 +29,10 @@ class Task(NamedTuple):
     @property
     def constraints(self) -> Constraints:
         return self.problem.constraints
+
+    @property
+    def for_search(self) -> "Task":
+        return self._replace(problem=self.problem.for_search)
 
     def constrained(self, constraints: Constraints) -> "Task":
         return self._replace(problem=self.problem._replace(constraints=constraints))
@@ -49,6 +54,8 @@ def make_task(
     bounds: Bounds | None = None,
     tie: Ties | None = None,
     solver: Solver | None = None,
+    noise: str = "uniform",
+    robust: bool = False,
 ) -> Task:
     """Check the keywords of a fit."""
     table = curve.table
@@ -60,7 +67,8 @@ def make_task(
         constraints = curve.default_constraints
     for argument, values in ("start", starts), ("fixed", held):
         _refuse_non_finite(table, argument, values)
-    return _started(Problem(curve, constraints, check_solver(solver)), starts, held)
+    problem = Problem(curve, constraints, check_solver(solver), NoiseModel(noise, robust))
+    return _started(problem, starts, held)
 
 
 def _started(problem: Problem, starts: dict[int, Any], held: dict[int, Any]) -> Task:

@@ -84,7 +84,8 @@ class Fits(Result, Generic[M]):
 
     def _restore(self, header: dict[str, Any], parts: Sequence[tuple[Curve[Any], Part]]) -> None:
         ((curve, (record, arrays)),) = parts
-        out = Outcome._make(np.ascontiguousarray(arrays[name]) for name in Outcome._fields)
+        names = [name for name in Outcome._fields if arrays.get(name) is not None]
+        out = Outcome(**{name: np.ascontiguousarray(arrays[name]) for name in names})
         Fits.__init__(self, problem_from(record, curve), arrays["start"], out, record["notes"])
         self._take_data(arrays["x"], arrays["y"], arrays.get("sigma"))
 
@@ -104,4 +105,5 @@ class Fits(Result, Generic[M]):
             "fixed": {names[i]: columns[i] for i in sorted(constraints.fixed)},
             **constraints.keywords(),
             "solver": self._problem.solver,
+            **self._problem.noise.keywords(),
         }

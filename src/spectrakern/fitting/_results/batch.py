@@ -15,6 +15,7 @@ from .._core.curve import M
 from .._core.problem import Problem
 from .._core.scan import as_signal
 from .._core.scan_array import ScanArray
+from .._core.weighting import outliers_of
 from .base import Fits
 from .batch_figure import plot_batch
 from .batch_summary import batch_summary
@@ -134,6 +135,11 @@ class BatchResult(Fits[M]):
     def residuals(self) -> NDArray[Any]:
         """``y - best_fit``, shape (..., n), and NaN at missing points."""
         return as_signal(self.y[...], self._stack.complex_model) - self.best_fit
+
+    @property
+    def outliers(self) -> NDArray[np.bool_]:
+        """Which points ``robust=True`` left out as spikes, shape (..., n)."""
+        return self._shaped(outliers_of(self._out, self._stack.n))
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -58,7 +58,7 @@ class FitResult(Solution[M]):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What to distrust, and why."""
-        found = [*self._notes, *diagnose(self._problem, self._out, self.sigma is not None)]
+        found = [*self._notes, *diagnose(self._problem, self._out, self._has_absolute_errors)]
         if not np.isnan(self.chi2):
             with np.errstate(all="ignore"):
                 found += filter(None, [refusal(self._problem, self._scan)])

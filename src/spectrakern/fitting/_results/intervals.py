@@ -13,8 +13,9 @@ from ..._base.outcome import CONVERGED, NO_SIGNAL, UNDETERMINED, Outcome
 from ..._base.typing import FloatArray
 from .._core.backend import evaluate
 from .._core.parameters import as_list
-from .._core.scan import check_axis
-from .propagation import Quantities, finite_covariance
+from .._core.scan import Scan, check_axis
+from .._core.weighting import finite_covariance
+from .propagation import Quantities
 from .solution import Solution
 
 Intervals = dict[str, tuple[float, float]]
@@ -27,7 +28,7 @@ def _quantile(fit: Solution[Any], level: float) -> float:
     if not 0 < number("level", level) < 1:
         raise ValueError(f"level is a probability between 0 and 1, not {level}")
     tail = (1 + level) / 2
-    return float(stdtrit(fit.dof, tail) if fit.sigma is None else ndtri(tail))
+    return float(ndtri(tail) if fit._has_absolute_errors else stdtrit(fit.dof, tail))
 
 
 def _check_refittable(fit: Solution[Any], what: str) -> None:
@@ -74,7 +75,22 @@ def _pseudo_covariance(fit: Solution[Any]) -> FloatArray:
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = np.inf
     root = (moves / lengths) @ np.linalg.pinv(rows.T / lengths, rtol=1e-9)
-    return root @ root.T * (fit.reduced_chi2 if fit.sigma is None else 1.0)
+    return root @ root.T * fit._unit_chi2
+
+
+def _resampled(
+    fit: Solution[Any], scan: Scan, curve: NDArray[Any], count: int, rng: np.random.Generator
+) -> NDArray[Any]:
+    """Return so many scans like this tidied one, with other noise on the same curve."""
+    if fit._problem.noise.counts:
+        return rng.poisson(np.maximum(curve, 0), (count, curve.size)).astype(float)
+    noise = (scan.y - curve) * scan.weights
+    gain = scan.size / fit.dof  # the fit has absorbed part of the noise
+    if not fit._has_absolute_errors and fit.chi2 > 0:
+        # Correlated noise moves the parameters as much as white noise of a greater size does.
+        gain *= fit._unit_chi2 / fit.reduced_chi2
+    noise = (noise - noise.mean()) * math.sqrt(gain)
+    return curve + rng.choice(noise, (count, noise.size)) / scan.weights
 
 
 def bootstrap(
@@ -84,15 +100,11 @@ def bootstrap(
     _quantile(fit, level)
     problem, scan, best = fit._problem, fit._scan.tidied(), fit._out.values
     curve = evaluate(fit._curve, scan.x[None], best)[0]
-    noise = (scan.y - curve) * scan.weights
-    # The fit has absorbed part of the noise.
-    noise = (noise - noise.mean()) * math.sqrt(scan.size / fit.dof)
     out = Outcome.empty(integer("samples", samples, 10), best.shape[1], errors=False)
     rng, (x, _, sigma) = np.random.default_rng(seed), scan.rows
     for first in range(0, samples, 64):
         part = out.take(slice(first, first + 64))
-        y = curve + rng.choice(noise, (len(part.values), noise.size)) / scan.weights
-        problem.solve(x, y, sigma, best, part)
+        problem.solve(x, _resampled(fit, scan, curve, len(part.values), rng), sigma, best, part)
     values = out.values[np.isin(out.status, (CONVERGED, NO_SIGNAL))]
     if len(values) < 0.9 * samples:
         message = f"{samples - len(values)} of {samples} bootstrap refits did not converge"
@@ -116,7 +128,7 @@ def profile(fit: Solution[Any], names: str | Iterable[str] | None, level: float)
         if not free:
             raise ValueError(f"names has {pattern}, which is held or tied and has no profile")
         chosen += free
-    rise = _quantile(fit, level) ** 2 * (fit.reduced_chi2 if fit.sigma is None else 1.0)
+    rise = _quantile(fit, level) ** 2 * fit._unit_chi2
     return {
         table.names[i]: (_Profile(fit, i, rise).limit(-1), _Profile(fit, i, rise).limit(1))
         for i in chosen

@@ -9,6 +9,7 @@ import numpy as np
 from ..._base.outcome import FITTED, UNDETERMINED, Outcome
 from ..._base.typing import FloatArray
 from .._core.problem import Problem
+from .._core.weighting import finite_covariance
 
 # From values (..., p) to named quantities (...).
 Quantities = Callable[[FloatArray], dict[str, FloatArray]]
@@ -25,12 +26,6 @@ class Estimate(NamedTuple):
 
     value: Any
     error: Any
-
-
-def finite_covariance(out: Outcome) -> FloatArray:
-    """Return the covariance with zeros for the parameters that have no error."""
-    fitted = out.flags == FITTED
-    return np.where(fitted[:, :, None] & fitted[:, None, :], out.covariance, 0.0)
 
 
 def _slopes(quantities: Quantities, problem: Problem, out: Outcome) -> dict[str, dict[int, Any]]:

@@ -5,6 +5,10 @@ of result and a list of parts: one for a fit or a batch, and one a dataset for a
 records the model, constraints and solver; its arrays are stored as ``<part number>.<name>``.
 For a `CustomModel` they include its curves, since its function cannot be stored.
 The scans of a large batch lie beside the archive (see `saved_scans`).
+
+Version 2 adds "noise" and "robust" to the record of a fit that is not plain. If the noise was
+estimated, the array ``weighting`` says how (see `_core.weighting`), and a single fit keeps the σ
+that it was weighted with as ``fitted_sigma``. A file of version 1 is one of plain fits.
 """
 
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ from ..._base.typing import PathLike
 from ..._base.version import __version__
 from .saved_scans import fetch, store
 
-FORMAT, VERSION = "spectrakern.result", 1
+FORMAT, VERSION = "spectrakern.result", 2
 
 
 class Part(NamedTuple):

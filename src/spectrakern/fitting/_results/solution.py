@@ -1,6 +1,6 @@
 """The numbers of one fit, on which its intervals, warnings, text and figure build."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,21 @@ from numpy.typing import NDArray
 from ..._base.outcome import CONVERGED, Outcome
 from ..._base.typing import FloatArray
 from .._core.backend import evaluate
-from .._core.curve import M
+from .._core.curve import Curve, M
+from .._core.noise import UNEVEN
 from .._core.problem import Problem
 from .._core.scan import Scan
+from .._core.weighting import (
+    allowed_for,
+    fitted_sigma,
+    has_absolute_errors,
+    outliers_of,
+    unit_chi2,
+    without_outliers,
+)
 from .base import Fits
 from .diagnosis import STATUS_NAMES
+from .saving import Part
 
 
 class Solution(Fits[M]):
@@ -29,7 +39,57 @@ class Solution(Fits[M]):
         self._take_data(*scan)
 
     def _take_data(self, x: Any, y: Any, sigma: Any) -> None:
-        self._scan, self.x, self.y, self.sigma = Scan(x, y, sigma), x, y, sigma
+        self.x, self.y, self.sigma = x, y, sigma
+
+    @property
+    def _given(self) -> Scan:
+        return Scan(self.x, self.y, self.sigma)
+
+    @cached_property
+    def _fitted_sigma(self) -> FloatArray | None:
+        sigma = fitted_sigma(self._problem, self._given.rows, self._out)
+        return None if sigma is None else sigma[0]
+
+    @cached_property
+    def _scan(self) -> Scan:
+        """The scan as it was fitted: without outliers, and with the σ that weighted it."""
+        y = without_outliers(self._given.rows, self._out).y[0]
+        return Scan(self.x, y, self._fitted_sigma)
+
+    @cached_property
+    def _unit_chi2(self) -> float:
+        """The rise in χ² that amounts to one standard error."""
+        return float(unit_chi2(self._problem, self._out, self.sigma is not None)[0])
+
+    @property
+    def _has_absolute_errors(self) -> bool:
+        return bool(has_absolute_errors(self._problem, self._out, self.sigma is not None)[0])
+
+    def _part(self, for_file: bool) -> Part:
+        part = super()._part(for_file)
+        if allowed_for(self._out)[0] & UNEVEN:
+            part.arrays["fitted_sigma"] = self._fitted_sigma
+        return part
+
+    def _restore(self, header: dict[str, Any], parts: Sequence[tuple[Curve[Any], Part]]) -> None:
+        super()._restore(header, parts)
+        if "fitted_sigma" in (arrays := parts[0][1].arrays):
+            self._fitted_sigma = arrays["fitted_sigma"]
+
+    @property
+    def outliers(self) -> NDArray[np.bool_]:
+        """Which points ``robust=True`` left out as spikes, shape (n,)."""
+        return outliers_of(self._out, self.x.size)[0]
+
+    @property
+    def estimated_sigma(self) -> FloatArray:
+        """The standard deviation of each point that the errors rest on, shape (n,).
+
+        It is `sigma` where that was given and believed, the root of the curve for counts, and else
+        what the residuals show.
+        """
+        size = 1.0 if self._has_absolute_errors else np.sqrt(self.reduced_chi2)
+        return size / self._scan.weights
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -49,7 +109,7 @@ class Solution(Fits[M]):
 
     @property
     def chi2(self) -> float:
-        """The weighted sum of squared residuals."""
+        """The weighted sum of squared residuals, without outliers. For counts, the deviance."""
         return float(self._out.chi2[0])
 
     @property

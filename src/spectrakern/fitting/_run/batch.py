@@ -11,6 +11,7 @@ from ..._base.typing import FloatArray, PathLike
 from .._core.backend import Flag
 from .._core.scan_array import ScanArray, cut, part
 from .._core.task import Task
+from .._core.weighting import empty_outcome
 from .._results.batch import BatchResult
 from .._search.base import with_search_bounds
 from .checkpoint import Checkpoint, reserve
@@ -96,7 +97,7 @@ def _fit_scans(
 ) -> BatchResult:
     problem = task.problem
     start = stack.per_scan(task.start)
-    out = Outcome.empty(stack.count, start.shape[1])
+    out = empty_outcome(problem, stack.count, stack.n)
     left, keep = [slice(0, stack.count)], lambda chunk: None
     if checkpoint is None:
         check_all(stack, threads, progress)

@@ -3,7 +3,8 @@
 Each chunk is an archive of its own (see `_base.archive`), written atomically, that says which scans
 it holds and which run it belongs to. No file describes the others, so damage to one costs only its
 scans, and a chunk of another run can never slip in. A run is known by its data, start and settings,
-and not by the release, so a later release resumes it.
+and not by the release, so a later release resumes it. Version 2 adds the noise model to the
+settings, and its record to the arrays.
 """
 
 import hashlib
@@ -29,7 +30,7 @@ from .._core.record import describe
 from .._core.scan_array import ScanArray
 from .threads import run_chunks
 
-FORMAT, VERSION = "spectrakern.checkpoint", 1
+FORMAT, VERSION = "spectrakern.checkpoint", 2
 CHUNK_FILES = "scans-*-*.npz"
 MOST_NAMED = 5
 
@@ -68,6 +69,7 @@ class Checkpoint:
         header = {"run": self._identity, "first": chunk.start, "stop": chunk.stop}
         header["spectrakern"] = __version__
         arrays = {"curve": self._curve, **self._out.take(chunk)._asdict()}
+        arrays = {name: array for name, array in arrays.items() if array is not None}
         try:
             write_archive(path, FORMAT, VERSION, header, arrays)
         except OSError as error:
@@ -105,7 +107,8 @@ class Checkpoint:
             identity[part]["arguments"] = {n: defaults[n] for n in added} | identity[part][
                 "arguments"
             ]
-        other = [name for name, own in self._identity.items() if identity.get(name) != own]
+        names = self._identity | dict.fromkeys(identity.keys() & {"noise", "robust"})
+        other = [name for name in names if identity.get(name) != self._identity.get(name)]
         if not other:
             rounding = 1e-9 * np.abs(curve[np.isfinite(curve)]).max(initial=0)
             if np.allclose(curve, self._curve, rtol=0, atol=rounding, equal_nan=True):

@@ -6,24 +6,32 @@ from typing import Any
 import numpy as np
 
 from ..._base.outcome import NO_DATA, Outcome
+from .._core.noise import PLAIN
 from .._core.parameters import ParameterTable
 from .._results.fit import FitResult
 from .._results.joint import GlobalResult
 from .._search.base import standardise, with_search_bounds
-from .joint_solve import Member, solve_jointly
+from .joint_noise import for_search, solve_under_noise
+from .joint_solve import Member, shares_of, solve_jointly
 from .joint_start import with_starts
 
 
 def fit_jointly(members: list[Member], shared: str | Iterable[str], scale: bool) -> GlobalResult:
     """Fit checked datasets as one problem. With `scale`, no pattern shares their scales."""
-    if len({member.scan.sigma is None for member in members}) > 1:
+    uniform = [member for member in members if member.task.problem.noise.kind == "uniform"]
+    if len({member.scan.sigma is None for member in uniform}) > 1:
         raise ValueError("only some datasets have sigma: give it for all of them, or for none")
     names = _shared_names(members, shared, scale)
     members = _share_values(members, names)
     axes = [member.scan.x for member in members]
     members = [Member(with_search_bounds(task, axes), scan) for task, scan in members]
-    members = with_starts(members, names)
-    outcomes = solve_jointly(members, names)
+    if all(member.task.problem.noise == PLAIN for member in members):
+        members = with_starts(members, names)
+        outcomes = solve_jointly(members, names)
+    else:
+        searched = with_starts(for_search(members), names)
+        members = [m.starting(found.start) for m, found in zip(members, searched, strict=True)]
+        outcomes = solve_under_noise(members, searched, names)
     _standardise(members, outcomes, names)
     dof = int(outcomes[0].dof[0])
     return GlobalResult(_results(members, outcomes, dof), names, dof)
@@ -103,10 +111,10 @@ def _results(members: Sequence[Member], outcomes: Sequence[Outcome], dof: int) -
     A scan without any has had no part in the fit, and its status says so.
     """
     sizes = [member.scan.size for member in members]
-    total = max(sum(sizes), 1)
+    shares = shares_of(dof, sizes)
     fits: list[FitResult[Any]] = []
-    for (task, scan), out, size in zip(members, outcomes, sizes, strict=True):
-        out.dof[:] = round(dof * size / total)
+    for (task, scan), out, size, share in zip(members, outcomes, sizes, shares, strict=True):
+        out.dof[:] = share
         if not size:
             out.status[:] = NO_DATA
         fits.append(FitResult(task.problem, scan, task.start, out, task.notes))

@@ -55,10 +55,11 @@ def _likes(members: Sequence[Member]) -> list[list[int]]:
     likes: dict[Any, list[int]] = {}
     for k, member in enumerate(members):
         structure = b"".join(array.tobytes() for array in member.constraints.variables)
-        key = member.task.curve.model, member.scan.x.size, structure
+        counts = member.task.problem.noise.counts
+        key = member.task.curve.model, member.scan.x.size, structure, counts
         likes.setdefault(key, []).append(k)
     parts = []
-    for (_, n, _), like in likes.items():
+    for (_, n, *_), like in likes.items():
         size = max(POINTS_PER_GROUP // n, 1)
         parts += [like[first : first + size] for first in range(0, len(like), size)]
     return parts
@@ -74,13 +75,15 @@ def _group(members: Sequence[Member], stepping: dict[str, bool]) -> Group:
         for arrays in zip(*(member.scan for member in members), strict=True)
     )
     assert x is not None and y is not None
-    return make_group(
+    group = make_group(
         curve,
         variables._replace(step_squared=variables.step_squared & allowed),
         real_data(curve, x, y, sigma),
         np.stack([member.start for member in members]),
         shared,
     )
+    group.poisson = members[0].task.problem.noise.counts
+    return group
 
 
 def solve_jointly(members: Sequence[Member], names: Sequence[str]) -> list[Outcome]:
@@ -97,7 +100,7 @@ def solve_jointly(members: Sequence[Member], names: Sequence[str]) -> list[Outco
     solved = reference.solve(
         [_group([members[k] for k in like], stepping) for like in likes],
         problems[0].solver._options(),
-        members[0].scan.sigma is not None,
+        any(member.scan.sigma is not None for member in members),
         all(problem.needs_signal for problem in problems),
     )
     outcomes = {
@@ -106,3 +109,9 @@ def solve_jointly(members: Sequence[Member], names: Sequence[str]) -> list[Outco
         for row, k in enumerate(like)
     }
     return [outcomes[k] for k in range(len(members))]
+
+
+def shares_of(dof: int, sizes: Sequence[int]) -> list[int]:
+    """Return each dataset's share of the degrees of freedom, in proportion to its points."""
+    total = max(sum(sizes), 1)
+    return [round(dof * size / total) for size in sizes]

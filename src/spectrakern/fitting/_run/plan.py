@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 from ..._base.outcome import Outcome
 from ..._base.typing import FloatArray
 from .._core.backend import Flag
+from .._core.noise import PLAIN
 from .._core.problem import Problem
+from .._core.reweighting import refine, solve_under_noise
 from .._core.scan import Chunk
 from .._core.scan_array import ScanArray, evenly_spaced, part
+from .._core.weighting import empty_outcome
 from .._results.diagnosis import refusal
 from .._search.base import standardise
 from .series import Pilots
@@ -34,13 +37,29 @@ class BatchPlan(NamedTuple):
         self, rows: Chunk, start: FloatArray, out: Outcome | None = None, cancel: Flag | None = None
     ) -> Outcome:
         """Fit one chunk on this thread, into `out` if given."""
-        out = Outcome.empty(len(rows[1]), start.shape[1]) if out is None else out
+        out = empty_outcome(self.problem, *rows.y.shape) if out is None else out
         cancel = np.zeros(1, np.intc) if cancel is None else cancel
         if self.pilots is None:
-            self.problem.solve(*rows, start, out, cancel)
-        else:
+            solve_under_noise(self.problem, rows, start, out, cancel)
+        elif self.problem.noise == PLAIN:
             self.pilots.solve(rows, start, out, cancel)
+        else:
+            self._search_under_noise(self.pilots, rows, start, out, cancel)
         return standardise(self.problem, out)
+
+    def _search_under_noise(
+        self, pilots: Pilots, rows: Chunk, start: FloatArray, out: Outcome, cancel: Flag
+    ) -> None:
+        """Start from the pilots under a first estimate of the noise, and refine that."""
+        noise = self.problem.noise
+        cleaned, sigma, weighted = noise.weigh_chunk(rows)
+        for own, data in (weighted, cleaned._replace(sigma=sigma)), (~weighted, cleaned):
+            if own.any():
+                found = Outcome.empty(np.count_nonzero(own), start.shape[1])
+                pilots.solve(data.take(own), part(start, own), found, cancel)
+                out.put(own, found)
+        stale = weighted | noise.counts | (np.isnan(cleaned.y) != np.isnan(rows.y)).any(axis=1)
+        refine(self.problem, rows, out, stale, cancel)
 
     def fit_chunk(
         self, stack: ScanArray, start: FloatArray, out: Outcome, chunk: slice, cancel: Flag | None
@@ -59,6 +78,10 @@ def sample_places(count: int, complete: bool) -> NDArray[np.intp]:
 def _check_sample(problem: Problem, sample: ScanArray) -> None:
     """Refuse a batch of which the model refuses most. One odd scan must not cost the others."""
     rows = sample.rows(0, sample.count)
+    # One scan with a negative count is an accident, and two are a background that was subtracted.
+    negative = (rows.y.real < 0).any(axis=1)
+    tolerated = np.count_nonzero(negative) == 1 < sample.count
+    problem.noise.check_data(rows.y[~negative] if tolerated else rows.y, rows.sigma is not None)
     try:
         problem.curve.check_data(*rows[:2])
     except ValueError:
@@ -72,4 +95,15 @@ def prepare(
 ) -> BatchPlan:
     """Return the plan for a batch, given its scans and their starts at `sample_places`."""
     _check_sample(problem, sample)
-    return BatchPlan(problem, None if complete else Pilots(problem, sample, start, threads))
+    if complete:
+        return BatchPlan(problem, None)
+    return BatchPlan(problem, Pilots(problem.for_search, _weighed(problem, sample), start, threads))
+
+
+def _weighed(problem: Problem, sample: ScanArray) -> ScanArray:
+    """Return the scans to search on. If any has uneven noise, all get their σ."""
+    if problem.noise == PLAIN:
+        return sample
+    (x, y, given), sigma, weighted = problem.noise.weigh_chunk(sample.rows(0, sample.count))
+    sigma = np.where(sigma > 0, sigma, 1.0) if weighted.any() else given
+    return ScanArray(x, y, sigma, sample.complex_model)
