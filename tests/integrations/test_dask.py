@@ -89,7 +89,7 @@ def command(tmp_path):
 def test_the_command_runs_on_a_cluster_and_outlives_a_worker(
     client, command, tmp_path, monkeypatch
 ):
-    expected = MODEL.fit_batch(X, series(300))
+    expected = MODEL.fit_batch(X, series(300), noise="auto", robust=True)
     victim, kept, keep = min(client.run(os.getpid).values()), [], Checkpoint.keep
 
     def keep_and_kill(self, chunk):

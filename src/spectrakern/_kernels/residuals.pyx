@@ -13,14 +13,14 @@ from libc.string cimport memset
 
 from spectrakern._kernels.buffers cimport items, source, target
 from spectrakern._kernels.residual_points cimport (
-    FEWEST_POINTS, Points, allocate, load_axis, load_points, mean_square, total, trimmed_variance,
+    FEWEST_POINTS, Points, Range, allocate, load_axis, load_points, mean_square, range_of, total,
+    trimmed_variance,
 )
 from spectrakern._kernels.residual_screen cimport Axis, axis_moments, white_noise
 from spectrakern._kernels.residual_spikes cimport find_gross_spikes, find_spikes
 from spectrakern._kernels.residual_structure cimport SHAPED, SMOOTH, Structure, find_structure
 from spectrakern._kernels.residual_variance cimport (
-    LEVEL_TERMS, X_TERMS, count_terms, estimate_variance, even_variance, fill_variance,
-    take_differences,
+    LEVEL_TERMS, X_TERMS, count_terms, estimate_variance, even_variance, take_differences,
 )
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax, vsqrt
 
@@ -38,9 +38,7 @@ cdef enum Mode:
     GROSS_SPIKES  # look for nothing else
 
 cdef enum:
-    # A misfit with this many times the variance of the noise shows in the differences too, so
-    # that they no longer say whether the noise is even.
-    OVERWHELMING = 100
+    TOLERATED = 2  # times the noise's variance: a residual up to this size leaves the weights alone
 
 
 cdef struct Verdict:
@@ -70,10 +68,30 @@ cdef inline void standardise(Points *p, int used, double least, double step) noe
             store(p.first + k, load(p.patched + k) * inverse)
 
 
+cdef inline void allow_for_misfit(Points *p, Verdict *v, double size) noexcept nogil:
+    """Add the model's own error, as an even variance, where the residual has `size` variances.
+
+    Otherwise the quiet points would rule a fit that cannot follow them. The greater the misfit,
+    the nearer the weights come to even ones.
+    """
+    cdef double weights = 0
+    cdef Py_ssize_t i
+    if size <= TOLERATED:
+        return
+    for i in range(p.n):
+        weights += 1 / p.variance[i]
+    cdef double added = (size - TOLERATED) * p.n / weights
+    cdef Range variance = range_of(p.variance, p.n)
+    for i in range(p.n):
+        p.variance[i] += added
+    v.variance += added
+    if variance.high + added < 2 * (variance.low + added):
+        v.used = 0
+
+
 cdef inline void judge_pattern(Points *p, Mode mode, Verdict *v) noexcept nogil:
     """Look for correlation and misfit in the residual of a fit."""
-    cdef double size = mean_square(p, p.patched)
-    if size <= p.floor * p.floor:
+    if mean_square(p, p.patched) <= p.floor * p.floor:
         return
     # A fit that ignored uneven noise has carried some of it to the quiet points.
     standardise(p, v.used, v.variance if mode == AS_WEIGHTED else 0, p.step)
@@ -84,9 +102,8 @@ cdef inline void judge_pattern(Points *p, Mode mode, Verdict *v) noexcept nogil:
         v.scale *= sqrt(trimmed_variance(p, p.first, p.n, 1e-6))
     elif structure == SHAPED:
         v.findings |= MISFIT
-        if size > OVERWHELMING * v.variance:
-            v.used = 0
-            fill_variance(p, v.variance)
+        if v.used:
+            allow_for_misfit(p, v, mean_square(p, p.first))
 
 
 cdef inline double even_without_spikes(Points *p) noexcept nogil:

@@ -255,11 +255,15 @@ def _examine(points: Points, fitted: bool, mode: int) -> tuple[Any, ...]:
     findings, inflation, mean = 0, 1.0, variance.mean()
     if fitted and np.mean(patched**2) > points.floor**2:
         judged = np.maximum(variance, mean) if mode == AS_WEIGHTED else variance
-        findings, inflation = _structure(patched / np.sqrt(judged + points.step**2))
-        if findings == MISFIT and np.mean(patched**2) > 100 * mean:
-            variance, used = np.full(z.size, mean), []
+        t = patched / np.sqrt(judged + points.step**2)
+        findings, inflation = _structure(t)
+        if findings == MISFIT and used and np.mean(t**2) > 2:
+            variance = variance + (np.mean(t**2) - 2) / np.mean(1 / variance)
+            if variance.max() < 2 * variance.min():
+                variance, used = np.full(z.size, mean), []
     findings |= SPIKES * bool(marked.any())
     findings |= WITH_LEVEL * any(k <= LEVEL_TERMS for k in used)
     findings |= ALONG_X * any(k > LEVEL_TERMS for k in used)
     factor = _trimmed_variance(patched / np.sqrt(variance), 1e-6) if findings & CORRELATED else 1.0
-    return findings, (factor * mean) ** 0.5, inflation, len(used), (variance / mean) ** 0.5, marked
+    shape = np.sqrt(variance / variance.mean())
+    return findings, (factor * mean) ** 0.5, inflation, len(used), shape, marked

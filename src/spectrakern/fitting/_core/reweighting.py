@@ -82,7 +82,7 @@ class Reweighting:
         refit: Refit | None = None,
     ) -> None:
         self.problem, self.chunk, self.out = problem, chunk, out
-        self.refit = refit or (lambda rows, data, *own: problem.solve(*data, *own, cancel))
+        self.refit = refit or (lambda _, data, start, to: problem.solve(*data, start, to, cancel))
         scans = len(chunk.y)
         self.spikes, self.stale = np.zeros(chunk.y.shape, bool), np.zeros(scans, bool)
         self.uneven, self.terms = np.zeros(scans, np.uint8), np.zeros(scans)

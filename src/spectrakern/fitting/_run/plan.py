@@ -55,7 +55,7 @@ class BatchPlan(NamedTuple):
         cleaned, sigma, weighted = noise.weigh_chunk(rows)
         for own, data in (weighted, cleaned._replace(sigma=sigma)), (~weighted, cleaned):
             if own.any():
-                found = Outcome.empty(np.count_nonzero(own), start.shape[1])
+                found = Outcome.empty(int(own.sum()), start.shape[1])
                 pilots.solve(data.take(own), part(start, own), found, cancel)
                 out.put(own, found)
         stale = weighted | noise.counts | (np.isnan(cleaned.y) != np.isnan(rows.y)).any(axis=1)
@@ -105,5 +105,5 @@ def _weighed(problem: Problem, sample: ScanArray) -> ScanArray:
     if problem.noise == PLAIN:
         return sample
     (x, y, given), sigma, weighted = problem.noise.weigh_chunk(sample.rows(0, sample.count))
-    sigma = np.where(sigma > 0, sigma, 1.0) if weighted.any() else given
-    return ScanArray(x, y, sigma, sample.complex_model)
+    used = np.where(sigma > 0, sigma, 1.0) if weighted.any() else given
+    return ScanArray(x, y, used, sample.complex_model)

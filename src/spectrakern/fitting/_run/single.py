@@ -7,7 +7,8 @@ import numpy as np
 from ..._base.checks import integer, positive
 from ..._base.outcome import NEEDS_START, NO_DATA, NO_SIGNAL, Outcome
 from .._core.curve import Curve
-from .._core.noise import NoiseModel
+from .._core.noise import NoiseModel, examine
+from .._core.backend import evaluate
 from .._core.reweighting import refine, solve_under_noise
 from .._core.scan import Scan
 from .._core.task import Task, make_task, require_scalar, resized
@@ -34,7 +35,21 @@ def fit_unaided(task: Task, scan: Scan) -> FitResult[Any]:
     task = with_search_bounds(task, [scan.tidied().x])  # keep the bands where the data sees them
     weighed = task.problem.noise.weigh(scan)  # without spikes, and with σ if the noise is uneven
     found = find(task.for_search, weighed)  # the technique's search: starts, brief fits, labels
+    if _misled(task, scan, weighed, found):  # search again, with the weights that its fit shows
+        curve = evaluate(task.curve, scan.x[None], found.values)[0]
+        found = find(task.for_search, task.problem.noise.weigh(scan, curve))
     return finish(task, scan, found)  # the last fit, with errors, in the standard form
+
+
+def _misled(task: Task, scan: Scan, weighed: Scan, found: Outcome) -> bool:
+    """Say whether weights from the data alone may have misled a search.
+
+    They make it cheap to miss a narrow, high band, whose flanks look like noise.
+    """
+    if scan.sigma is not None or weighed.sigma is None or np.isnan(found.values).any():
+        return False
+    curve = evaluate(task.curve, scan.x[None], found.values)[0]
+    return bool(examine(*scan, curve, reweighted=True, points=False).misfit)
 
 
 def fit_auto(
