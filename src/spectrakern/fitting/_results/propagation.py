@@ -9,7 +9,6 @@ import numpy as np
 from ..._base.outcome import FITTED, UNDETERMINED, Outcome
 from ..._base.typing import FloatArray
 from .._core.problem import Problem
-from .._core.weighting import finite_covariance
 
 # From values (..., p) to named quantities (...).
 Quantities = Callable[[FloatArray], dict[str, FloatArray]]

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._base.checks import integer, positive
 from ..._base.outcome import NEEDS_START, NO_DATA, NO_SIGNAL, Outcome
+from .._core.backend import evaluate
 from .._core.curve import Curve
 from .._core.noise import NoiseModel, examine
-from .._core.backend import evaluate
 from .._core.reweighting import refine, solve_under_noise
 from .._core.scan import Scan
 from .._core.task import Task, make_task, require_scalar, resized
