@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import integer
-from .._base.trace import Trace
+from .._base.trace import Trace, joined_coords
 from ..fitting import BatchResult, Dataset, fit_global
 from ..fitting._core.scan_array import ScanArray, evenly_spaced
 from ..fitting._core.task import Task, make_task
 from ..fitting._model import BandModel
-from ..fitting._results.table import write_columns
 from ..fitting._run.batch import fit_batch
 from ..integrations._dask import connect
 from ._fit_options import constraint_keywords, names, noise_keywords, solver
@@ -125,13 +124,14 @@ def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trac
 
 def report(args: argparse.Namespace, result: Any, traces: Sequence[Trace]) -> int:
     """Write what was asked for, then print the summary, and return the exit status."""
+    coords, unit = joined_coords(traces), traces[0].meta.get("x_unit", "")
+    shape = getattr(result, "shape", -1 if hasattr(result, "fits") else ())
+    result._label(_scan_names(traces) or (), {n: c.reshape(shape) for n, c in coords.items()}, unit)
     try:
         if args.save:
             result.save(args.save)
         if args.out:
-            write_columns(
-                args.out, result._columns(), getattr(result, "shape", ()), _scan_names(traces)
-            )
+            result.to_csv(args.out)
         if args.plot:
             result.plot(args.plot)
     finally:

@@ -42,7 +42,7 @@ def load(path: PathLike, model: Any = None) -> Any:
             for part, one in zip(parts, given, strict=True)
         ]
         result = object.__new__(KINDS[header["kind"]])
-        result._restore(header, list(zip(curves, parts, strict=True)))
+        result._load(header, list(zip(curves, parts, strict=True)))
     except (KeyError, TypeError, IndexError) as error:
         raise damaged(path, f"its header does not match its content: {error!r}") from None
     return result

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from numpy.typing import ArrayLike
 
 from .._base.checks import integer
+from .._base.trace import Trace
 from .._base.typing import PathLike
 from ._compose.curve import BaselineCurve, ScaledCurve
 from ._compose.report import WrappedReport
@@ -16,6 +17,7 @@ from ._compose.search import WrappedSearch
 from ._core.constraints import Bounds, Ties
 from ._core.curve import Curve
 from ._core.definition import Definition
+from ._core.inputs import inputs
 from ._core.noise import NoiseKind, NoiseModel
 from ._core.scan import check_scan
 from ._core.solvers import Solver
@@ -57,8 +59,8 @@ class Model(Definition):
 
     def fit(
         self,
-        x: ArrayLike,
-        y: ArrayLike,
+        x: ArrayLike | Trace,
+        y: ArrayLike | None = None,
         start: Mapping[str, float] | ArrayLike | None = None,
         sigma: ArrayLike | None = None,
         fixed: Mapping[str, float] | None = None,
@@ -76,7 +78,8 @@ class Model(Definition):
         Parameters
         ----------
         x, y : array_like, shape (n,)
-            `x` may be uneven or descending. A NaN in `y` is a missing point.
+            `x` may be uneven or descending. A NaN in `y` is a missing point. A `Trace` can
+            stand for both, and brings its sigma, name and coordinates.
         start : mapping, optional
             Starting values. Those left out are found from the data.
         sigma : float or array_like of shape (n,), optional
@@ -104,16 +107,17 @@ class Model(Definition):
         FitResult
             A scan that cannot be fitted raises nothing: check its `success` and `status`.
         """
+        x, y, sigma, labels = inputs(x, y, sigma, noise)
         curve = self._curve.for_data(y)
         scan = check_scan(x, y, sigma, curve.is_complex)
         curve.check_data(scan.x, scan.y)
         task = make_task(curve, start, fixed, free, bounds, tie, solver, noise, robust)
-        return fit_scan(require_scalar(task), scan)
+        return fit_scan(require_scalar(task), scan)._label(*labels)
 
     def fit_batch(
         self,
-        x: ArrayLike,
-        y: Any,
+        x: ArrayLike | Trace,
+        y: Any = None,
         start: Mapping[str, ArrayLike] | ArrayLike | None = None,
         sigma: Any = None,
         fixed: Mapping[str, ArrayLike] | None = None,
@@ -137,7 +141,8 @@ class Model(Definition):
             Shared, or one row a scan. `sigma` may also be one number, or have shape (..., 1).
         y : array_like, shape (..., n)
             Any array that can be sliced, such as a memory map or an HDF5 or Zarr array. It is
-            read in chunks.
+            read in chunks. A `Trace` can stand for `x` and `y`, and its coordinates then label the
+            results.
         start, fixed : mapping, optional
             Each value is a scalar, used for every scan, or an array of shape ``y.shape[:-1]``.
         threads : int, optional
@@ -153,9 +158,10 @@ class Model(Definition):
         -------
         BatchResult
         """
+        x, y, sigma, labels = inputs(x, y, sigma, noise)
         curve = self._curve.for_data(y)
         task = make_task(curve, start, fixed, free, bounds, tie, solver, noise, robust)
-        return fit_batch(task, x, y, sigma, threads, progress, checkpoint)
+        return fit_batch(task, x, y, sigma, threads, progress, checkpoint)._label(*labels)
 
     @property
     def _active_roles(self) -> Roles:
@@ -207,8 +213,8 @@ class BandModel(Model):
 
     def fit_auto(
         self,
-        x: ArrayLike,
-        y: ArrayLike,
+        x: ArrayLike | Trace,
+        y: ArrayLike | None = None,
         max_bands: int | None = None,
         tolerance: float | None = None,
         sigma: ArrayLike | None = None,
@@ -242,12 +248,15 @@ class BandModel(Model):
             Its `model` has the chosen number of bands, and `steps` and `stop_reason` tell how the
             search went. A scan without bands gets the status "no band found".
         """
+        x, y, sigma, labels = inputs(x, y, sigma, noise)
         curve = self._curve.for_data(y)
         scan = check_scan(x, y, sigma, curve.is_complex)
         curve.check_data(scan.x, scan.y)
         keywords = {"fixed": fixed, "free": free, "bounds": bounds, "tie": tie, "solver": solver}
         robust = curve.bare.has_spikes if robust is None else robust
-        return fit_auto(curve, scan, max_bands, tolerance, keywords, NoiseModel(noise, robust))
+        return fit_auto(
+            curve, scan, max_bands, tolerance, keywords, NoiseModel(noise, robust)
+        )._label(*labels)
 
     @classmethod
     def _restored(cls, arguments: dict[str, Any]) -> Model:

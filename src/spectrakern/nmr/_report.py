@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.figure import finish, new_figure
-from .._base.typing import FloatArray, PathLike
+from .._base.typing import FloatArray
 from .._reference import nmr as reference
-from ..fitting._extend import FitResult, Report, draw_fit, evaluate, spacing
+from ..fitting._extend import FitResult, Report, evaluate, spacing
 from ._curve import LineCurve
 
 
 class LineReport(Report[LineCurve]):
     axis_labels = "Chemical shift or frequency", "Absorption"
+    x_falls = True
 
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
         from scipy.special import voigt_profile
@@ -63,10 +63,3 @@ class LineReport(Report[LineCurve]):
                     f"line {k} is narrower than the spacing of the points, so its area and height "
                     "are poorly measured: fit fewer lines, or zero-fill"
                 )
-
-    def plot(self, fit: FitResult[Any], path: PathLike | None) -> Any:
-        """Draw the data, the lines and the residuals."""
-        figure = new_figure(path, (7.5, 5.5))
-        draw_fit(figure, fit)
-        figure.axes[0].xaxis.set_inverted(True)
-        return finish(figure, path)

@@ -55,7 +55,7 @@ def test_results_keep_the_leading_shape():
     with pytest.raises(IndexError, match="outside a batch"):
         fits[2, 0, 0]
     with pytest.raises(TypeError, match="3 whole numbers"):
-        fits[0]
+        fits[0, 0, 0, 0]
 
 
 @both_starts

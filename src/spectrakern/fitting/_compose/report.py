@@ -16,7 +16,10 @@ class WrappedReport(Report[WrappedCurve]):
     def __init__(self, curve: WrappedCurve) -> None:
         super().__init__(curve)
         self.inner, self.size = report_of(curve.inner), curve.size
-        self.axis_labels = self.inner.axis_labels
+        self.axis_labels, self.x_falls = self.inner.axis_labels, self.inner.x_falls
+
+    def x_label(self, unit: str) -> str:
+        return self.inner.x_label(unit)
 
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
         return self.inner.derived(values[..., : self.size])

@@ -94,7 +94,6 @@ def part(array: Any, rows: Any) -> Any:
     return array if array is None or len(array) == 1 else array[rows]
 
 
-
 def is_complex(y: Any) -> bool:
     dtype = getattr(y, "dtype", None)
     try:

@@ -122,6 +122,27 @@ class ScanArray:
         )
         return ScanArray(x, y, sigma, self.complex_model)
 
+    def selected(self, places: NDArray[np.intp]) -> "ScanArray":
+        """Return these scans in memory, with the leading shape of `places`."""
+        arrays: tuple[Any, ...] = self.x, self.y, self.sigma
+        index: Any
+        if places.size and not all(a is None or isinstance(a, np.ndarray) for a in arrays):
+            read = self.take(places.ravel().tolist())
+            arrays, index = (
+                (read.x, read.y, read.sigma),
+                np.arange(places.size).reshape(places.shape),
+            )
+        elif places.size:
+            index = np.unravel_index(places, self.shape)
+        else:
+            arrays = tuple(
+                a if a is None or len(a.shape) == 1 else np.empty((0, self.n), a.dtype)
+                for a in arrays
+            )
+            index = places
+        x, y, sigma = (a if a is None or len(a.shape) == 1 else a[index] for a in arrays)
+        return ScanArray(x, y, sigma, self.complex_model)
+
     def per_scan(self, known: FloatArray) -> FloatArray:
         """Return values (..., p) as one shared row, or one row a scan."""
         if known.ndim == 1:

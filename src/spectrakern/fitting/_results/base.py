@@ -1,31 +1,62 @@
 """What all results share: their files, and the saved form that a pickle holds too."""
 
 import abc
-from collections.abc import Iterable, Sequence
-from typing import Any, Generic
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, Generic, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._base.outcome import Outcome
+from ..._base.csv import write_table
+from ..._base.optional import require
+from ..._base.outcome import FITTED, Outcome
 from ..._base.typing import FloatArray, PathLike
 from .._core.curve import Curve, M
 from .._core.problem import Problem
 from .._core.record import describe, problem_from
+from .html import as_html
 from .saving import VERSION, Part, write_result
-from .table import Columns, write_columns
+from .table import Columns, labelled
 
 
 class Result(abc.ABC):
-    """The ways to keep a result."""
+    """The ways to keep a result, and what it knows of its scans from their `Trace`."""
+
+    names: tuple[str, ...] = ()
+    coords: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    _x_unit = ""
 
     def save(self, path: PathLike) -> None:
         """Write the result, with its data and settings, to a file that `spectrakern.load` reads."""
-        header = {"kind": type(self).__name__, **self._header()}
-        write_result(path, header, [fits._part(for_file=True) for fits in self._parts()])
+        header, parts = self._saved(for_file=True)
+        write_result(path, {"kind": type(self).__name__, **header}, parts)
 
     def to_csv(self, path: PathLike) -> None:
         """Write one row a scan: status, χ², and each value and derived quantity with its error."""
-        write_columns(path, self._columns(), getattr(self, "shape", ()))
+        write_table(path, self._table())
+
+    def to_dataframe(self) -> Any:
+        """Return the table of `to_csv` as a `pandas.DataFrame`, indexed by the scans' numbers."""
+        table = self._table()
+        index = require("pandas", "table").Index(table.pop(next(iter(table))), name="scan")
+        return require("pandas", "table").DataFrame(table, index)
+
+    def _table(self) -> Columns:
+        return labelled(self._columns(), getattr(self, "shape", ()), self.names, self.coords)
+
+    def _label(self, names: Iterable[str], coords: Mapping[str, Any], x_unit: str) -> Self:
+        """Say which scans these are. Each coordinate has one value a scan."""
+        self.names, self._x_unit = tuple(names), x_unit
+        self.coords = {name: np.asarray(values) for name, values in coords.items()}
+        return self
+
+    def _repr_html_(self) -> str:
+        return as_html(self._lines())
+
+    @abc.abstractmethod
+    def _lines(self) -> list[str]:
+        """Return the summary."""
 
     @abc.abstractmethod
     def _parts(self) -> Sequence["Fits[Any]"]: ...
@@ -39,17 +70,36 @@ class Result(abc.ABC):
 
     @abc.abstractmethod
     def _restore(self, header: dict[str, Any], parts: Sequence[tuple[Curve[Any], Part]]) -> None:
-        """Fill an empty instance from its saved form."""
+        """Fill an empty instance from its header and parts."""
+
+    def _saved(self, for_file: bool) -> tuple[dict[str, Any], list[Part]]:
+        """Return the header and the parts. The scans' labels go with the first part."""
+        parts = [fits._part(for_file) for fits in self._parts()]
+        parts[0].arrays["names"] = np.array(self.names) if self.names else None
+        parts[0].arrays.update((f"coordinate {k}", v) for k, v in enumerate(self.coords.values()))
+        return self._header() | {"coords": list(self.coords), "x_unit": self._x_unit}, parts
+
+    def _load(self, header: dict[str, Any], parts: Sequence[tuple[Curve[Any], Part]]) -> None:
+        """Undo `_saved`, on an empty instance."""
+        self._restore(header, parts)
+        arrays = parts[0][1].arrays
+        coords = {
+            name: arrays[f"coordinate {k}"] for k, name in enumerate(header.get("coords", ()))
+        }
+        names = () if arrays.get("names") is None else arrays["names"].tolist()
+        self._label(names, coords, header.get("x_unit", ""))
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = [(fits.model, *fits._part(for_file=False)) for fits in self._parts()]
-        return {"version": VERSION, "header": self._header(), "parts": parts}
+        header, parts = self._saved(for_file=False)
+        own = [(fits.model, *part) for fits, part in zip(self._parts(), parts, strict=True)]
+        return {"version": VERSION, "header": header, "parts": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > VERSION:
             raise ValueError("this result was pickled by a later spectrakern: upgrade this one")
-        parts = [(model._curve, Part(*part)) for model, *part in state["parts"]]
-        self._restore(state["header"], parts)
+        self._load(
+            state["header"], [(model._curve, Part(*part)) for model, *part in state["parts"]]
+        )
 
 
 class Fits(Result, Generic[M]):
@@ -69,6 +119,15 @@ class Fits(Result, Generic[M]):
     def model(self) -> M:
         """The model that was fitted."""
         return self._curve.model
+
+    @property
+    def correlation(self) -> FloatArray:
+        """The correlations, shaped like `covariance`; NaN for a parameter with no error."""
+        fitted, covariance = self._out.flags == FITTED, self._out.covariance
+        errors = np.sqrt(abs(np.diagonal(covariance, axis1=1, axis2=2)))
+        errors = np.where(fitted & (errors > 0), errors, np.nan)
+        found = np.clip(covariance / errors[:, :, None] / errors[:, None, :], -1, 1)
+        return found.reshape(*getattr(self, "shape", ()), *found.shape[1:])
 
     def _parts(self) -> Sequence["Fits[Any]"]:
         return [self]

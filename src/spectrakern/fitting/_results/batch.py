@@ -1,9 +1,8 @@
 """The results of a batch."""
 
-import operator
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,7 @@ from ..._base.typing import FloatArray, PathLike
 from .._core.backend import evaluate
 from .._core.curve import M
 from .._core.problem import Problem
-from .._core.scan import as_signal
+from .._core.scan import as_signal, part
 from .._core.scan_array import ScanArray
 from .._core.weighting import outliers_of
 from .base import Fits
@@ -29,8 +28,9 @@ from .table import Columns, columns_of
 class BatchResult(Fits[M]):
     """The fits of many scans: the names of `FitResult`, holding arrays of the batch's shape.
 
-    ``fits[i]``, or ``fits[i, j]`` for an image, is the `FitResult` of one scan. The data is not
-    copied: curves and residuals are computed on demand from the arrays that were fitted.
+    ``fits[i]``, or ``fits[i, j]`` for an image, is the `FitResult` of one scan, and a slice or
+    a mask gives a smaller batch. The data is not copied: curves and residuals are computed on
+    demand from the arrays that were fitted.
 
     Attributes
     ----------
@@ -38,6 +38,8 @@ class BatchResult(Fits[M]):
         The leading shape of the data.
     x, y, sigma : array_like
         The data. `sigma` is None if none was given.
+    names, coords
+        Those of the `Trace` that was fitted, if one was.
     """
 
     def __init__(
@@ -149,11 +151,26 @@ class BatchResult(Fits[M]):
 
     def summary(self) -> str:
         """Return the count of each status and the spread of each parameter as text."""
+        return "\n".join(self._lines())
+
+    def _lines(self) -> list[str]:
         return batch_summary(self)
 
-    def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the result, save the picture to any `path`, and return the Matplotlib figure."""
-        return plot_batch(self, path)
+    def plot(self, path: PathLike | None = None, ax: Any = None) -> Any:
+        """Draw the spectra, the best, median and worst fit, and each parameter across the scans.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Where to save the picture.
+        ax : matplotlib.axes.Axes, or up to three, optional
+            Where to draw only the images of the data, the fits and the residuals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_batch(self, path, ax)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -162,23 +179,44 @@ class BatchResult(Fits[M]):
         """Go through all scans, in C order."""
         return map(self._fit, range(self._stack.count))
 
-    def __getitem__(self, index: int | tuple[int, ...]) -> FitResult[M]:
-        indices = index if isinstance(index, tuple) else (index,)
-        if len(indices) != len(self.shape) or not all(hasattr(i, "__index__") for i in indices):
-            raise TypeError(
-                f"a batch of shape {self.shape} takes {len(self.shape)} whole numbers as its "
-                f"index, not {index!r}; slice its arrays, such as values[name], instead"
-            )
-        flat = 0
-        for i, size in zip(map(operator.index, indices), self.shape, strict=True):
-            if not -size <= i < size:
-                raise IndexError(f"scan {index} is outside a batch of shape {self.shape}")
-            flat = flat * size + i % size
-        return self._fit(flat)
+    @overload
+    def __getitem__(self, index: int) -> FitResult[M]: ...
+    @overload
+    def __getitem__(self, index: Any) -> Any: ...
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            flat = self._numbers[index]
+        except IndexError as error:
+            if "only integers" in str(error) or "too many" in str(error):
+                raise TypeError(
+                    f"a batch of shape {self.shape} takes up to {len(self.shape)} whole numbers, "
+                    f"slices or masks as its index, not {index!r}"
+                ) from None
+            raise IndexError(f"scan {index} is outside a batch of shape {self.shape}") from None
+        return self._some(flat) if np.ndim(flat) else self._fit(int(flat))
+
+    @cached_property
+    def _numbers(self) -> NDArray[np.intp]:
+        return np.arange(self._stack.count).reshape(self.shape)
+
+    def _labels_of(self, flat: Any) -> tuple[list[str], dict[str, Any], str]:
+        names = [self.names[k] for k in np.ravel(flat)] if self.names else []
+        return names, {name: np.ravel(own)[flat] for name, own in self.coords.items()}, self._x_unit
 
     def _fit(self, flat: int) -> FitResult[M]:
         out, start = self._out.take([flat]), self._start[flat % len(self._start)]
-        return FitResult(self._problem, self._stack.scan(flat), start, out, self._notes)
+        fit: FitResult[M] = FitResult(
+            self._problem, self._stack.scan(flat), start, out, self._notes
+        )
+        return fit._label(*self._labels_of(flat))
+
+    def _some(self, flat: NDArray[np.intp]) -> "BatchResult[M]":
+        rows = flat.ravel()
+        stack, start = self._stack.selected(flat), part(self._start, rows)
+        fits: BatchResult[M] = BatchResult(
+            self._problem, stack, start, self._out.take(rows), self._notes
+        )
+        return fits._label(*self._labels_of(flat))
 
     def __repr__(self) -> str:
         converged = np.count_nonzero(self.success)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .batch import BatchResult
 
 
-def batch_summary(fits: BatchResult[Any]) -> str:
+def batch_summary(fits: BatchResult[Any]) -> list[str]:
     good, flags = fits.success.ravel(), fits._out.flags
     counts = ", ".join(f"{n} {s}" for s, n in Counter(fits.status.ravel().tolist()).most_common())
     lines = [repr(fits.model), f"{good.size} scans: {counts}"]
@@ -28,4 +28,4 @@ def batch_summary(fits: BatchResult[Any]) -> str:
             spread = (f"{value:.6g}" for value in np.quantile(values, [0.5, 0, 1]))
             rows.append((name, *spread, f"{np.median(errors):.2g}" if errors.size else "", note))
         lines += ["", *aligned(rows)]
-    return "\n".join(lines + [f"Warning: {note}" for note in fits._notes])
+    return lines + [f"Warning: {note}" for note in fits._notes]

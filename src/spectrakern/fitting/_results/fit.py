@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..._base.figure import finish
 from ..._base.typing import PathLike
 from .._core.curve import Curve, M
+from .._core.scan import check_axis
 from .._core.steps import SearchStep
 from . import intervals as _intervals
 from .diagnosis import diagnose, refusal
+from .fit_figure import draw_into
 from .propagation import Estimate, derived
 from .report import Report, report_of
 from .saving import Part
@@ -31,6 +34,8 @@ class FitResult(Solution[M]):
         After `fit_auto`, the `bands`, `chi2`, `criterion` and `misfit` of each count it tried.
     stop_reason : str
         After `fit_auto`, why it added no more bands.
+    names, coords
+        Those of the `Trace` that was fitted, if one was.
     """
 
     steps: tuple[SearchStep, ...] = ()
@@ -67,11 +72,45 @@ class FitResult(Solution[M]):
 
     def summary(self) -> str:
         """Return the status, values, errors and warnings as text."""
+        return "\n".join(self._lines())
+
+    def _lines(self) -> list[str]:
         return fit_summary(self)
 
-    def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the result, save the picture to any `path`, and return the Matplotlib figure."""
-        return self._report.plot(self, path)
+    def plot(self, path: PathLike | None = None, ax: Any = None) -> Any:
+        """Draw the data, the fit with its 95% confidence band, and the residuals.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Where to save the picture.
+        ax : matplotlib.axes.Axes or a pair of them, optional
+            Where to draw the fit and, in a second, its residuals. By default the technique's whole
+            figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self._report.plot(self, path) if ax is None else finish(draw_into(ax, self), path)
+
+    def components(self, x: ArrayLike | None = None) -> dict[str, NDArray[Any]]:
+        """Return the curves that a figure shows beneath the fit: each band, and any baseline.
+
+        SFG bands interfere, so theirs do not add up to the fit. Each is the intensity of one band
+        alone, or for a complex fit its imaginary part.
+
+        Parameters
+        ----------
+        x : array_like, shape (k,), optional
+            By default, the data's.
+
+        Returns
+        -------
+        dict
+            Arrays of shape (k,), under labels such as ``"band 1"``.
+        """
+        return self._report.components(self.x if x is None else check_axis(x), self._out.values[0])
 
     def confidence_band(
         self, x: ArrayLike | None = None, level: float = 0.95

@@ -65,8 +65,18 @@ def draw_residuals(axes: Any, fit: FitResult[Any]) -> None:
 
 
 def draw_fit(figure: Any, fit: FitResult[Any], legend: bool = True) -> None:
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    draw_into(figure.subplots(2, sharex=True, height_ratios=(3, 1)), fit, legend)
+
+
+def draw_into(ax: Any, fit: FitResult[Any], legend: bool = True) -> Any:
+    """Draw the fit into one axes, and its residuals into any second. Return their figure."""
+    top, *others = panels = np.ravel(ax)
+    if len(others) > 1 or not all(hasattr(axes, "plot") for axes in panels):
+        raise TypeError("ax must be one Matplotlib axes, or two for the fit and its residuals")
     draw_curve(top, fit, legend)
-    draw_residuals(bottom, fit)
+    for axes in others:
+        draw_residuals(axes, fit)
+    top.xaxis.set_inverted(fit._report.x_falls)
     top.set_title(f"{fit.status}, reduced χ² = {fit.reduced_chi2:.3g}", fontsize="medium")
-    bottom.set_xlabel(plain(fit._report.axis_labels[0]))
+    panels[-1].set_xlabel(plain(fit._report.x_label(fit._x_unit)))
+    return top.figure.figure

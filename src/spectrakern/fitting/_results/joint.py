@@ -1,12 +1,16 @@
 """The result of a global fit."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
 
+import numpy as np
+
+from ..._base.figure import finish
 from ..._base.typing import PathLike
 from .._core.curve import Curve
 from .base import Result
 from .fit import FitResult
+from .fit_figure import draw_into
 from .joint_report import global_summary, plot_global
 from .saving import Part
 from .table import Columns, stacked
@@ -70,11 +74,38 @@ class GlobalResult(Result):
 
     def summary(self) -> str:
         """Return the status, the shared values and each scan's own as text."""
+        return "\n".join(self._lines())
+
+    def _lines(self) -> list[str]:
         return global_summary(self)
 
-    def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the result, save the picture to any `path`, and return the Matplotlib figure."""
-        return plot_global(self, path)
+    def plot(self, path: PathLike | None = None, ax: Any = None) -> Any:
+        """Draw each scan with its fit, or an even sample of very many.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Where to save the picture.
+        ax : matplotlib.axes.Axes, or one for each scan, optional
+            Where to draw the fits, in place of a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        if ax is None:
+            return plot_global(self, path)
+        panels = np.ravel(ax)
+        if panels.size not in (1, len(self.fits)):
+            raise ValueError(f"ax must be one axes, or one for each of the {len(self.fits)} scans")
+        for k, fit in enumerate(self.fits):
+            figure = draw_into(panels[k % panels.size], fit, legend=k == 0)
+        return finish(figure, path)
+
+    def _label(self, names: Iterable[str], coords: Mapping[str, Any], x_unit: str) -> Self:
+        for fit in self.fits:
+            fit._x_unit = x_unit
+        return super()._label(names, coords, x_unit)
 
     def _parts(self) -> Sequence[FitResult[Any]]:
         return self.fits

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 MOST_DATASETS = 12
 
 
-def global_summary(both: GlobalResult) -> str:
+def global_summary(both: GlobalResult) -> list[str]:
     lines = [f"Global fit of {len(both.fits)} scans", goodness(both)]
     if not math.isnan(both.chi2):
         rows: list[Row] = [("shared", "value", "error", "")]
@@ -31,7 +31,7 @@ def global_summary(both: GlobalResult) -> str:
     if len(both.fits) > MOST_DATASETS:
         lines.append(f"  ... and {len(both.fits) - MOST_DATASETS} more scans")
     found = dict.fromkeys(w for fit in both.fits[:MOST_DATASETS] for w in fit.warnings)
-    return "\n".join(lines + [f"Warning: {warning}" for warning in found])
+    return lines + [f"Warning: {warning}" for warning in found]
 
 
 def plot_global(both: GlobalResult, path: PathLike | None) -> Any:

@@ -25,12 +25,20 @@ class Report(Generic[C]):
     ----------
     axis_labels : (str, str)
         The names of x and y in figures.
+    x_falls : bool
+        Whether x is drawn falling to the right.
     """
 
     axis_labels = "x", "y"
+    x_falls = False
 
     def __init__(self, curve: C) -> None:
         self.curve = curve
+
+    def x_label(self, unit: str) -> str:
+        """Return the label of the x axis, given the unit that the data states, if any."""
+        name = self.axis_labels[0]
+        return f"{name} / {unit.replace('-1', '⁻¹')}" if unit and "/" not in name else name
 
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
         """Return physical quantities, each of shape (...). Their errors are propagated."""

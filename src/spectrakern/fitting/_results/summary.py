@@ -20,7 +20,7 @@ def _search(fit: FitResult[Any]) -> list[str]:
     return ["", *aligned(rows), f"Search: {fit.stop_reason}"]
 
 
-def fit_summary(fit: FitResult[Any]) -> str:
+def fit_summary(fit: FitResult[Any]) -> list[str]:
     lines = [repr(fit.model), goodness(fit)]
     if not math.isnan(fit.chi2):
         rows = [("", "value", "error", ""), *parameter_rows(fit, fit.values)]
@@ -30,4 +30,4 @@ def fit_summary(fit: FitResult[Any]) -> str:
         lines += ["", *aligned(rows), *fit._report.remarks(fit)]
     if fit.steps:
         lines += _search(fit)
-    return "\n".join(lines + [f"Warning: {warning}" for warning in fit.warnings])
+    return lines + [f"Warning: {warning}" for warning in fit.warnings]

@@ -6,9 +6,6 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.csv import write_table
-from ..._base.typing import PathLike
-
 Columns = dict[str, NDArray[Any]]
 
 
@@ -41,15 +38,19 @@ def stacked(tables: Sequence[Columns]) -> Columns:
     }
 
 
-def write_columns(
-    path: PathLike, columns: Columns, shape: tuple[int, ...], names: Sequence[str] | None = None
-) -> None:
-    """Write the columns of scans of this leading `shape`, after their numbers and any `names`."""
-    numbers = np.arange(len(columns["chi2"]))
-    labels: dict[str, Any] = {"scan": numbers}
+def labelled(
+    columns: Columns, shape: tuple[int, ...], names: Sequence[str], coords: Mapping[str, Any]
+) -> Columns:
+    """Put the numbers, names and coordinates of scans of this leading `shape` before `columns`."""
+    labels: Columns = {"scan": np.arange(len(columns["chi2"]))}
     if len(shape) > 1:
-        indices = np.unravel_index(numbers, shape)
+        indices = np.unravel_index(labels["scan"], shape)
         labels |= {f"index_{axis}": index for axis, index in enumerate(indices)}
-    if names is not None:
+    if len(names):
         labels["name"] = np.array(names)
-    write_table(path, [*labels.items(), *columns.items()])
+    for name, values in coords.items():
+        labels[f"{name} (coordinate)" if name in labels or name in columns else name] = np.ravel(
+            values
+        )
+    clashes = {name: f"{name} (label)" for name in labels if name in columns}
+    return {clashes.get(name, name): values for name, values in labels.items()} | columns

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..._base.outcome import AT_LOWER_BOUND, AT_UPPER_BOUND, HELD, UNDETERMINED
+from .html import TableLine
 from .solution import Solution
 
 Row = tuple[str, ...]
@@ -20,10 +21,13 @@ FLAGS = {
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Align the first and last columns to the left, and the numbers between to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(["", name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), note]).rstrip()
-        for name, *numbers, note in rows
-    ]
+    lines: list[str] = []
+    for row in rows:
+        name, *numbers, note = row
+        cells = ["", name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), note]
+        lines.append(line := TableLine("  ".join(cells).rstrip()))
+        line.cells = row
+    return lines
 
 
 def with_error(value: float, error: float) -> tuple[str, str]:
