@@ -44,7 +44,8 @@ def using(isa: str) -> Iterator[None]:
 
 
 @functools.cache
-def _build(name: str, isa: str) -> Any:
+def build(name: str, isa: str) -> Any:
+    """Return a vectorised module's build for one instruction set."""
     try:
         return importlib.import_module(f"{__name__}.{name}_{isa}")
     except ModuleNotFoundError:
@@ -52,4 +53,4 @@ def _build(name: str, isa: str) -> Any:
 
 
 def __getattr__(name: str) -> Any:
-    return _build(name, _active)
+    return build(name, _active)

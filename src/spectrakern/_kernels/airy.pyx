@@ -12,14 +12,16 @@ from libc.math cimport M_LN2, M_PI, log
 from libc.string cimport memset
 
 from spectrakern._kernels.airy_blur cimport Blur, prepare_blur, sample_blurred
-from spectrakern._kernels.airy_fringe cimport BLOCK, Fringe, Profile, prepare, sample
+from spectrakern._kernels.airy_fringe cimport BLOCK, Fringe, Profile, prepare, reduced, sample
 from spectrakern._kernels.airy_sweep cimport (
-    BACKGROUND, PHASE, SLOPE, Sweep, fill_sweep_rows, general_angle, is_quadratic, quadratic_angle,
-    turns_in_order,
+    BACKGROUND, CURVATURE, PHASE, RATE, SLOPE, Sweep, fill_sweep_rows, further_angle, is_quadratic,
+    turn_at, turns_in_order,
 )
 from spectrakern._kernels.contract cimport KERNEL_OK, KERNEL_UNDEFINED, kernel_function, padded
 from spectrakern._kernels.faddeeva cimport GROUP
-from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vround, where_less
+from spectrakern._kernels.simd cimport (
+    LANES, SINGLE, load, offset, real, splat, store, vabs, vec, where_less,
+)
 
 
 cdef struct Settings:
@@ -39,29 +41,23 @@ cdef struct Scan:
     const double *x
     Py_ssize_t length
     Py_ssize_t stride
-    double *values
-    double *rows  # of the Jacobian by the scan's parameters, or NULL
+    real *values
+    real *rows  # of the Jacobian by the scan's parameters, or NULL
 
 
 cdef struct Line:
-    double amplitude
+    real amplitude
     double orders      # its shift
-    double per_width   # γ by the Lorentz width
-    double per_square  # σ² by the square of the Doppler width
+    real per_width   # γ by the Lorentz width
+    real per_square  # σ² by the square of the Doppler width
     bint shifted       # whether it has a row for the shift
-    double *rows       # its own in the Jacobian, or NULL
-
-
-cdef inline vec reduced(vec angle, double orders) noexcept nogil:
-    """θ + 2π·orders, brought into [−π, π]."""
-    cdef vec t = angle * (0.5 / M_PI) + orders
-    return (t - vround(t)) * (2 * M_PI)
+    real *rows       # its own in the Jacobian, or NULL
 
 
 cdef inline void add_block(Scan scan, Line line, Py_ssize_t first, const Fringe *f) noexcept nogil:
     """Add one block of a line to the values and the row of the phase, and fill its own rows."""
     cdef Py_ssize_t stride = scan.stride, i
-    cdef double *by_phase
+    cdef real *by_phase
     cdef vec gain, height
     cdef int g
     for g in range(GROUP):
@@ -75,48 +71,48 @@ cdef inline void add_block(Scan scan, Line line, Py_ssize_t first, const Fringe 
         store(line.rows + stride + i, line.per_width * height * f.by_damping[g])
         store(line.rows + 2 * stride + i, line.per_square * height * f.by_variance[g])
         if line.shifted:
-            store(line.rows + 3 * stride + i, 2 * line.per_width * height * f.by_angle[g])
+            store(line.rows + 3 * stride + i, line.per_width * (height + height) * f.by_angle[g])
         store(by_phase, load(by_phase) + height * f.by_angle[g])
 
 
-cdef inline void add_plain(Scan scan, Line line, const Profile *profile) noexcept nogil:
-    """Add a line along one quadratic ramp, where the profile needs no further averaging."""
-    cdef double angles[32]
+cdef inline void fill_angles(
+    const Sweep *sweep, const double *x, double orders, double *angles,
+) noexcept nogil:
+    """A line's θ at one block of points. A float would lose digits with every order of the scan."""
+    cdef const double *p = sweep.params
+    cdef double rate = p[RATE], phase = p[PHASE], curvature = p[CURVATURE], end, u
+    cdef real further[BLOCK]
+    cdef int i
+    if is_quadratic(sweep):
+        for i in range(BLOCK):
+            angles[i] = reduced((curvature * x[i] + rate) * x[i] + phase, orders)
+        return
+    for i in range(GROUP):
+        store(further + i * LANES, further_angle(sweep, offset(x + i * LANES, 0.0)))
+    end = turn_at(sweep, 0)
+    for i in range(BLOCK):
+        u = min(x[i], end)
+        angles[i] = reduced((curvature * u + rate) * u + phase + further[i], orders)
+
+
+cdef inline void add_fringes(
+    Scan scan, Line line, const Profile *profile, const Blur *blur,
+) noexcept nogil:
+    cdef double angles[BLOCK]
     cdef Py_ssize_t block
     cdef Fringe f
-    cdef vec x
-    cdef int g
     memset(&f, 0, sizeof(f))  # without rows, its derivatives stay unset
     for block in range(scan.length // BLOCK):
-        for g in range(GROUP):
-            x = load(scan.x + block * BLOCK + g * LANES)
-            store(angles + g * LANES, reduced(quadratic_angle(scan.sweep.params, x), line.orders))
-        sample(profile, angles, line.rows != NULL, &f)
-        add_block(scan, line, block * BLOCK, &f)
-
-
-cdef void add_general(
-    const Scan *scan, const Line *line, const Profile *profile, const Blur *blur,
-) noexcept nogil:
-    cdef double angles[32]
-    cdef Py_ssize_t block
-    cdef Fringe f
-    cdef vec x
-    cdef int g
-    memset(&f, 0, sizeof(f))
-    for block in range(scan.length // BLOCK):
-        for g in range(GROUP):
-            x = load(scan.x + block * BLOCK + g * LANES)
-            store(angles + g * LANES, reduced(general_angle(&scan.sweep, x), line.orders))
-        if blur.samples:
+        fill_angles(&scan.sweep, scan.x + block * BLOCK, line.orders, angles)
+        if blur.samples and not SINGLE:
             sample_blurred(blur, profile, angles, &f)
         else:
             sample(profile, angles, line.rows != NULL, &f)
-        add_block(scan[0], line[0], block * BLOCK, &f)
+        add_block(scan, line, block * BLOCK, &f)
 
 
 cdef inline bint add_line(
-    const Settings *s, const Scan *scan, const double *params, bint shifted, double *rows,
+    const Settings *s, const Scan *scan, const double *params, bint shifted, real *rows,
 ) noexcept nogil:
     """Add one line, and fill its own `rows` unless they are NULL. Return whether it is defined."""
     cdef double per_width = M_PI / s.fsr, per_square = per_width * per_width / (2 * M_LN2)
@@ -130,31 +126,32 @@ cdef inline bint add_line(
         return False
     prepare(&profile, damping, variance)
     prepare_blur(&blur, &profile, s.aperture, s.bowing)
-    if is_quadratic(&scan.sweep) and not blur.samples:
-        add_plain(scan[0], line, &profile)
-    else:
-        add_general(scan, &line, &profile, &blur)
+    if SINGLE and blur.samples:  # differences of antiderivatives, which need float64
+        return False
+    add_fringes(scan[0], line, &profile, &blur)
     return True
 
 
-cdef inline void begin_rows(const Scan *scan, double sign) noexcept nogil:
+cdef inline void begin_rows(const Scan *scan, real sign) noexcept nogil:
     """Clear the row of the phase, and keep the gain in that of the background for now."""
-    cdef double slope = scan.sweep.params[SLOPE]
+    cdef real slope = scan.sweep.params[SLOPE]
+    cdef vec gain
     cdef Py_ssize_t k, i
     for k in range(scan.length // LANES):
         i = k * LANES
         store(scan.rows + PHASE * scan.stride + i, splat(0.0))
-        store(scan.rows + BACKGROUND * scan.stride + i, sign * vabs(1.0 + slope * load(scan.x + i)))
+        gain = sign * vabs(1.0 + slope * offset(scan.x + i, 0.0))
+        store(scan.rows + BACKGROUND * scan.stride + i, gain)
 
 
-cdef inline void finish(const Scan *scan, double sign) noexcept nogil:
+cdef inline void finish(const Scan *scan, real sign) noexcept nogil:
     """Apply the gain and the background to the sum of the lines, and fill the scan's rows."""
-    cdef double slope = scan.sweep.params[SLOPE], background = scan.sweep.params[BACKGROUND]
+    cdef real slope = scan.sweep.params[SLOPE], background = scan.sweep.params[BACKGROUND]
     cdef Py_ssize_t stride = scan.stride, k, i
     cdef vec x, total, gain
     for k in range(scan.length // LANES):
         i = k * LANES
-        x, total = load(scan.x + i), sign * load(scan.values + i)
+        x, total = offset(scan.x + i, 0.0), sign * load(scan.values + i)
         gain = 1.0 + slope * x
         store(scan.values + i, vabs(gain) * total + background)
         if scan.rows != NULL:
@@ -165,13 +162,13 @@ cdef inline void finish(const Scan *scan, double sign) noexcept nogil:
 
 cdef int evaluate(
     Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
-    double *values, double *jacobian, void *data,
+    real *values, real *jacobian, void *data,
 ) noexcept nogil:
     cdef const Settings *s = <const Settings *>data
     cdef Py_ssize_t lines = <Py_ssize_t>s.lines, own = max(4 * lines - 1, 0), first, k
     cdef Sweep sweep = Sweep(params + own, max(<int>s.order - 2, 0), <int>s.order, <int>s.turns)
     cdef Scan scan = Scan(sweep, x, padded(n), stride, values, NULL)
-    cdef double *rows = NULL
+    cdef real *rows = NULL
     if not turns_in_order(&sweep):
         return KERNEL_UNDEFINED
     memset(values, 0, scan.length * sizeof(double))

@@ -10,16 +10,18 @@
 # antiderivatives that repeat from order to order are
 #   D₁ = W + ∫G + iz/2,    D₂ = zW − z + σ²V + ∫∫G + iz²/4.
 
-from libc.math cimport M_PI, log, sin, sqrt
+from libc.math cimport M_PI, M_SQRT2, log, sin, sqrt
 
-from spectrakern._kernels.airy_fringe cimport POWERS, Fringe, Profile, by_poles
-from spectrakern._kernels.faddeeva cimport GROUP, WEIDEMAN, Pole, gaussian_pole, real_polynomial
+from spectrakern._kernels.airy_fringe cimport BLOCK, POWERS, Fringe, Profile, by_poles, reduced
+from spectrakern._kernels.faddeeva cimport (
+    GROUP, WEIDEMAN, WEIDEMAN_TERMS, Pole, gaussian_pole, real_polynomial,
+)
 from spectrakern._kernels.simd cimport (
-    LANES, cadd, cinverse, cmul, cnorm, cscale, cvec, load, pair, splat, store, vec, vround, vsqrt,
+    LANES, cadd, cinverse, cmul, cnorm, cscale, cvec, load, offset, pair, real, splat, store, vec,
+    vsqrt,
 )
 
 cdef enum:
-    WEIDEMAN_TERMS = 36
     NODES = 4
 
 
@@ -27,10 +29,10 @@ cdef struct Blur:
     int samples       # 0 where the profile needs none
     int integrations  # which antiderivative is sampled: 0, 1 or 2
     double offsets[16]
-    double weights[16]
-    double remainders[4][32]  # in z², highest power first: G′, G/z, ∫G/z² and ∫∫G/z³
-    double integrated[36]     # Weideman's polynomial, integrated and divided by its argument
-    double at_infinity        # that integral at −1, which is where z = ∞ lies
+    real weights[16]
+    real remainders[4][32]  # in z², highest power first: G′, G/z, ∫G/z² and ∫∫G/z³
+    real integrated[36]     # Weideman's polynomial, integrated and divided by its argument
+    real at_infinity        # that integral at −1, which is where z = ∞ lies
 
 
 cdef inline void blur_series(Profile *p, double half_width) noexcept nogil:
@@ -104,17 +106,17 @@ cdef inline vec argument(cvec z) noexcept nogil:
     """arg z for Re z > 0. Three halvings of the angle leave a short Taylor series."""
     cdef vec tangent, square, total = splat(0.0)
     cdef int k
-    for k in range(3):
+    for _ in range(3):
         z.re = z.re + vsqrt(cnorm(z))
     tangent = z.im / z.re
     square = tangent * tangent
     for k in range(11, -1, -1):
-        total = 1.0 / (2 * k + 1) - square * total
+        total = splat(1.0 / (2 * k + 1)) - square * total
     return 8.0 * tangent * total
 
 
 cdef inline vec log_modulus(cvec z) noexcept nogil:
-    cdef double lanes[8]
+    cdef real lanes[LANES]
     cdef int k
     store(lanes, cnorm(z))
     for k in range(LANES):
@@ -129,8 +131,8 @@ cdef inline void gaussian_logarithm(
 
     One integration needs only the imaginary part, and then the real part is left incomplete.
     """
-    cdef double length = 5.045378491522287  # as in `faddeeva_group`
-    cdef double reach = length * sqrt(2 * variance), factor = -sqrt(M_PI) / length
+    cdef double length = sqrt(WEIDEMAN_TERMS / M_SQRT2)  # as in `faddeeva_group`
+    cdef real reach = length * sqrt(2 * variance), factor = -sqrt(M_PI) / length
     cdef cvec below[4]
     cdef cvec disc[4]
     cdef cvec term
@@ -138,7 +140,7 @@ cdef inline void gaussian_logarithm(
     for g in range(GROUP):
         below[g] = pair(reach + z[g].im, -z[g].re)
         term = cinverse(below[g])
-        disc[g] = pair(2 * reach * term.re - 1.0, 2 * reach * term.im)
+        disc[g] = pair(reach * (2.0 * term.re) - 1.0, reach * (2.0 * term.im))
     real_polynomial(b.integrated, WEIDEMAN_TERMS, disc, out)
     for g in range(GROUP):
         term = cmul(out[g], disc[g])
@@ -160,7 +162,7 @@ cdef inline void antiderivative(
     cdef int top = b.integrations + 1, k, g
     gaussian_pole(angles, 0.0, p.damping, p.variance, &pole)
     for g in range(GROUP):
-        z[g] = pair(load(angles + g * LANES), splat(p.damping))
+        z[g] = pair(offset(angles + g * LANES, 0.0), splat(p.damping))
         square[g] = cmul(z[g], z[g])
     gaussian_logarithm(b, z, p.variance, logarithm)
     for k in range(top - 2, top + 1):
@@ -176,9 +178,9 @@ cdef inline void antiderivative(
             ladder[3] = cmul(z[g], cadd(logarithm[g], cmul(square[g], rest[3][g])))
             ladder[3] = cadd(ladder[3], cscale(pole.value[g], splat(p.variance)))
             ladder[3].im = ladder[3].im + 0.25 * square[g].re
-        f.value[g] = -2.0 * ladder[top].im
-        f.by_angle[g] = -2.0 * ladder[top - 1].im
-        f.by_damping[g] = -2.0 * ladder[top - 1].re
+        f.value[g] = splat(-2.0) * ladder[top].im
+        f.by_angle[g] = splat(-2.0) * ladder[top - 1].im
+        f.by_damping[g] = splat(-2.0) * ladder[top - 1].re
         f.by_variance[g] = -ladder[top - 2].im
 
 
@@ -186,17 +188,15 @@ cdef inline void sample_blurred(
     const Blur *b, const Profile *p, const double *angles, Fringe *f,
 ) noexcept nogil:
     """The averaged f and its derivatives at one block of angles, for `b.samples` > 0."""
-    cdef double moved[32]
+    cdef double moved[BLOCK]
     cdef Fringe one
-    cdef vec angle
-    cdef int j, g
+    cdef int i, j, g
     for g in range(GROUP):
         f.value[g] = splat(1.0 if b.integrations else 0.0)
         f.by_angle[g] = f.by_damping[g] = f.by_variance[g] = splat(0.0)
     for j in range(b.samples):
-        for g in range(GROUP):
-            angle = load(angles + g * LANES) + b.offsets[j]
-            store(moved + g * LANES, angle - (2 * M_PI) * vround(angle * (0.5 / M_PI)))
+        for i in range(BLOCK):
+            moved[i] = reduced(angles[i] + b.offsets[j], 0.0)
         if b.integrations:
             antiderivative(b, p, moved, &one)
         else:

@@ -9,11 +9,11 @@
 from libc.math cimport M_PI, exp, fmin, log, sqrt
 
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole, real_polynomial
-from spectrakern._kernels.simd cimport LANES, cmul, cvec, load, pair, splat, vec
+from spectrakern._kernels.simd cimport LANES, SINGLE, cmul, cvec, offset, pair, real, splat, vec
 
 cdef extern from * nogil:
     """
-    #define SK_BLOCK (4 * SK_LANES)
+    #define SK_BLOCK (4 * SK_WIDTH)
     /* cot(z/2)/2 - 1/z = z (a0 + a1 z^2 + ...), with a_k = -|B(2k + 2)|/(2k + 2)!. */
     static const double sk_cotangent[32] = {
         -0.08333333333333333, -0.001388888888888889, -3.306878306878307e-05,
@@ -28,20 +28,20 @@ cdef extern from * nogil:
         -4.008273685948936e-45, -1.0153075855569557e-46, -2.5718041582418717e-48,
         -6.514456035233815e-50, -1.6501309906896525e-51};
     /* sin(h)/h and cos(h) in powers of h^2, highest first: to rounding for |h| <= pi/2. */
-    static const double sk_sine[11] = {
+    static const sk_real sk_sine[11] = {
         1.9572941063391263e-20, -8.22063524662433e-18, 2.8114572543455206e-15,
         -7.647163731819816e-13, 1.6059043836821613e-10, -2.505210838544172e-08,
         2.7557319223985893e-06, -0.0001984126984126984, 0.008333333333333333,
         -0.16666666666666666, 1.0};
-    static const double sk_cosine[11] = {
+    static const sk_real sk_cosine[11] = {
         4.110317623312165e-19, -1.5619206968586225e-16, 4.779477332387385e-14,
         -1.1470745597729725e-11, 2.08767569878681e-09, -2.755731922398589e-07,
         2.48015873015873e-05, -0.001388888888888889, 0.041666666666666664, -0.5, 1.0};
     """
     enum: BLOCK "SK_BLOCK"  # the points in GROUP vectors
     const double *COTANGENT "sk_cotangent"
-    const double *SINE "sk_sine"
-    const double *COSINE "sk_cosine"
+    const real *SINE "sk_sine"
+    const real *COSINE "sk_cosine"
 
 cdef enum:
     # A longer series has γ < 0.52 and σ < 0.13: there POWERS terms of the polynomial suffice.
@@ -56,7 +56,7 @@ cdef struct Profile:
     int powers       # of the remainder that matter, an even number
     # Highest order first: c_n, n·c_n and n²·c_n; or, for the smooth remainder G, the coefficients
     # in z² of G/z, G′ and G″/z.
-    double coefficients[3][64]
+    real coefficients[3][64]
 
 
 cdef struct Fringe:
@@ -78,7 +78,7 @@ cdef inline int series_terms(double damping, double variance, double *c) noexcep
         term *= q
         q *= step
         c[n - 1] = term
-        if n % 2 == 0 and term * q <= 1e-14 * c[0] * (1 - q):
+        if n % 2 == 0 and term * q <= (2e-8 if SINGLE else 1e-14) * c[0] * (1 - q):
             return n
     return 0
 
@@ -115,19 +115,25 @@ cdef inline void prepare(Profile *p, double damping, double variance) noexcept n
         p.coefficients[2][p.terms - n] = n * n * c[n - 1]
 
 
+cdef inline double reduced(double angle, double orders) noexcept nogil:
+    """θ + 2π·orders, brought into [−π, π]. Adding 1.5·2^52 rounds to a whole number."""
+    cdef double t = angle * (0.5 / M_PI) + orders
+    return (t - ((t + 6755399441055744.0) - 6755399441055744.0)) * (2 * M_PI)
+
+
 cdef inline cvec unit_circle(vec angle) noexcept nogil:
     """cos θ + i·sin θ for |θ| ≤ π, from the half angle."""
+    cdef int first = 4 if SINGLE else 0, k
     cdef vec half = 0.5 * angle, square = half * half
-    cdef vec sine = splat(SINE[0]), cosine = splat(COSINE[0])
-    cdef int k
-    for k in range(1, 11):
+    cdef vec sine = splat(SINE[first]), cosine = splat(COSINE[first])
+    for k in range(first + 1, 11):
         sine = sine * square + SINE[k]
         cosine = cosine * square + COSINE[k]
     sine = sine * half
     return pair(1.0 - 2.0 * sine * sine, 2.0 * sine * cosine)
 
 
-cdef inline void clenshaw(const double *c, int terms, const cvec *turn, cvec *out) noexcept nogil:
+cdef inline void clenshaw(const real *c, int terms, const cvec *turn, cvec *out) noexcept nogil:
     """Σ c_n·exp(inθ) from n = 1, given `turn` = exp(iθ), at GROUP vectors."""
     cdef vec twice[4]
     cdef vec odd[4]
@@ -152,14 +158,14 @@ cdef inline void by_series(
     cdef cvec sums[3][4]
     cdef int k, g
     for g in range(GROUP):
-        turn[g] = unit_circle(load(angles + g * LANES))
+        turn[g] = unit_circle(offset(angles + g * LANES, 0.0))
     for k in range(3 if derivatives else 1):
         clenshaw(p.coefficients[k], p.terms, turn, sums[k])
     for g in range(GROUP):
         f.value[g] = 1.0 + 2.0 * sums[0][g].re
         if derivatives:
-            f.by_angle[g] = -2.0 * sums[1][g].im
-            f.by_damping[g] = -2.0 * sums[1][g].re
+            f.by_angle[g] = splat(-2.0) * sums[1][g].im
+            f.by_damping[g] = splat(-2.0) * sums[1][g].re
             f.by_variance[g] = -sums[2][g].re
 
 
@@ -173,16 +179,16 @@ cdef inline void by_poles(
     cdef int k, g
     gaussian_pole(angles, 0.0, p.damping, p.variance, &pole)
     for g in range(GROUP):
-        z[g] = pair(load(angles + g * LANES), splat(p.damping))
+        z[g] = pair(offset(angles + g * LANES, 0.0), splat(p.damping))
         square[g] = cmul(z[g], z[g])
     for k in range(3 if derivatives else 1):
         real_polynomial(p.coefficients[k] + POWERS - p.powers, p.powers, square, rest[k])
     for g in range(GROUP):
-        f.value[g] = -2.0 * (pole.value[g].im + cmul(z[g], rest[0][g]).im)
+        f.value[g] = splat(-2.0) * (pole.value[g].im + cmul(z[g], rest[0][g]).im)
         if derivatives:
-            f.by_angle[g] = -2.0 * (pole.slope[g].im + rest[1][g].im)
-            f.by_damping[g] = -2.0 * (pole.slope[g].re + rest[1][g].re)
-            f.by_variance[g] = -2.0 * pole.by_variance[g].im - cmul(z[g], rest[2][g]).im
+            f.by_angle[g] = splat(-2.0) * (pole.slope[g].im + rest[1][g].im)
+            f.by_damping[g] = splat(-2.0) * (pole.slope[g].re + rest[1][g].re)
+            f.by_variance[g] = splat(-2.0) * pole.by_variance[g].im - cmul(z[g], rest[2][g]).im
 
 
 cdef inline void sample(

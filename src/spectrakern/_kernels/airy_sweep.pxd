@@ -8,7 +8,7 @@
 
 from libc.math cimport INFINITY
 
-from spectrakern._kernels.simd cimport load, splat, store, vec, vmax, vmin, where_less
+from spectrakern._kernels.simd cimport load, real, splat, store, vec, vmax, vmin, where_less
 
 cdef enum:
     RATE, PHASE, BACKGROUND, CURVATURE, SLOPE, CUBIC
@@ -44,7 +44,7 @@ cdef inline bint turns_in_order(const Sweep *s) noexcept nogil:
 
 cdef inline vec since_turn(const Sweep *s, int j, vec x) noexcept nogil:
     """The argument of the polynomial that follows turn j."""
-    return vmax(vmin(x, splat(turn_at(s, j + 1))) - turn_at(s, j), splat(0.0))
+    return vmax(vmin(x, splat(turn_at(s, j + 1))) - splat(turn_at(s, j)), splat(0.0))
 
 
 cdef inline vec powers_from_one(const double *c, int count, vec u) noexcept nogil:
@@ -52,18 +52,15 @@ cdef inline vec powers_from_one(const double *c, int count, vec u) noexcept nogi
     cdef vec total = splat(0.0)
     cdef int k
     for k in range(count - 1, -1, -1):
-        total = (total + c[k]) * u
+        total = (total + splat(c[k])) * u
     return total
 
 
-cdef inline vec quadratic_angle(const double *p, vec x) noexcept nogil:
-    return (p[CURVATURE] * x + p[RATE]) * x + p[PHASE]
-
-
-cdef inline vec general_angle(const Sweep *s, vec x) noexcept nogil:
+cdef inline vec further_angle(const Sweep *s, vec x) noexcept nogil:
+    """All of θ but the terms of P₀ up to the square."""
     cdef const double *p = s.params
     cdef vec u = vmin(x, splat(turn_at(s, 0)))
-    cdef vec angle = quadratic_angle(p, u) + u * u * powers_from_one(p + CUBIC, s.higher, u)
+    cdef vec angle = u * u * powers_from_one(p + CUBIC, s.higher, u)
     cdef int j
     for j in range(s.turns):
         angle = angle + powers_from_one(p + turn_index(s, j) + 1, s.order, since_turn(s, j, x))
@@ -71,7 +68,7 @@ cdef inline vec general_angle(const Sweep *s, vec x) noexcept nogil:
 
 
 cdef inline vec fill_powers(
-    const double *c, int first, int count, vec u, vec row, double *rows, Py_ssize_t stride,
+    const double *c, int first, int count, vec u, vec row, real *rows, Py_ssize_t stride,
 ) noexcept nogil:
     """Fill the rows of `count` coefficients from u^first on, given `row` = ∂I/∂θ·u^(first − 1).
 
@@ -80,14 +77,14 @@ cdef inline vec fill_powers(
     cdef vec slope = splat(0.0)
     cdef int k
     for k in range(count):
-        slope = slope + ((first + k) * c[k]) * row
+        slope = slope + splat((first + k) * c[k]) * row
         row = row * u
         store(rows + k * stride, row)
     return slope
 
 
 cdef inline void fill_sweep_rows(
-    const Sweep *s, vec x, double *rows, Py_ssize_t stride,
+    const Sweep *s, vec x, real *rows, Py_ssize_t stride,
 ) noexcept nogil:
     """From the row of the phase, fill those of the polynomials and turns at one vector of x."""
     cdef const double *p = s.params
@@ -100,7 +97,7 @@ cdef inline void fill_sweep_rows(
     if is_quadratic(s):
         return
     before = fill_powers(p + CUBIC, 3, s.higher, u, u * by_rate, rows + CUBIC * stride, stride)
-    before = before + p[RATE] * by_phase + (2 * p[CURVATURE]) * by_rate
+    before = before + splat(p[RATE]) * by_phase + splat(2 * p[CURVATURE]) * by_rate
     for j in range(s.turns):
         i = turn_index(s, j)
         u = since_turn(s, j, x)

@@ -24,8 +24,15 @@ ctypedef int (*single_function)(
     float *values, float *jacobian, void *data,
 ) noexcept nogil
 
-cdef enum:
-    PADDING = 32  # four vectors of the widest instruction set
+cdef extern from *:
+    """
+    #if defined(SK_SINGLE) && (defined(__AVX512F__) || SK_LANES == 8)
+    #define SK_PADDING 64
+    #else
+    #define SK_PADDING 32
+    #endif
+    """
+    enum: PADDING "SK_PADDING"  # four vectors of the widest doubles, or of this build's floats
 
 cdef enum:
     KERNEL_OK = 0

@@ -48,7 +48,7 @@ cdef inline void flag_dependent(Workspace *w, Py_ssize_t a, unsigned char *flags
 cdef inline Py_ssize_t invert_normal(Workspace *w, unsigned char *flags) noexcept nogil:
     """Fill `w.inverse` for the moving variables, and return their rank."""
     cdef Py_ssize_t a, rank = w.n_moving
-    if not (w.undamped and w.n_moving == w.m):
+    if not (w.n_moving == w.m and w.least_pivot > covariance_pivot() and w.factor_damping == 0):
         factorise(w, 0.0, covariance_pivot(), 1e-19)
     for a in range(w.n_moving):
         if w.pivots[a] == 0:
@@ -75,23 +75,25 @@ cdef inline void store_covariance(
     """
     cdef const Constraints *c = w.constraints
     cdef Py_ssize_t p = w.model.n_params, a, i, j, k
-    cdef double *slopes = w.kernel_params
+    cdef double *slopes = w.point.taken
     cdef Py_ssize_t *slots = w.slots
     cdef const double *row
-    cdef double both
+    cdef double both, slope
     for a in range(w.n_moving):
         slots[c.leader[w.moving[a]]] = a
     for i in range(p):
         j = c.follows[i]
         if flags[i] == FITTED:
-            slopes[i] = c.factor[i] / (2 * w.params[c.leader[j]] if c.step_squared[j] else 1.0)
+            slopes[i] = c.factor[i]
+            if c.step_squared[j]:
+                slopes[i] /= 2 * w.point.params[c.leader[j]]
             slots[i] = slots[c.leader[j]]
         else:
             slopes[i], slots[i] = 0, 0
     for i in range(p):
-        row = w.inverse + slots[i] * w.width
-        for k in range(p):
-            both = slopes[i] * slopes[k]
-            out[i * p + k] = both * (noise * row[slots[k]]) if both != 0 else 0.0
+        row, slope = w.inverse + slots[i] * w.width, slopes[i]
+        for k in range(i + 1):
+            both = slope * slopes[k]
+            out[i * p + k] = out[k * p + i] = both * (noise * row[slots[k]]) if both != 0 else 0.0
         if flags[i] > HELD:
             out[i * p + i] = INFINITY if flags[i] == UNDETERMINED else NAN

@@ -3,11 +3,13 @@
 from libc.math cimport INFINITY, isfinite, sqrt
 
 from spectrakern._kernels.contract cimport KERNEL_OK
-from spectrakern._kernels.linalg cimport add_multiple, dot, gram
-from spectrakern._kernels.poisson cimport poisson_residual
+from spectrakern._kernels.passes cimport weigh_rows
 from spectrakern._kernels.problem cimport Constraints
-from spectrakern._kernels.simd cimport LANES, load, store
 from spectrakern._kernels.workspace cimport Workspace
+
+
+cdef inline bint is_rough(const Workspace *w) noexcept nogil:
+    return w.active == &w.rough
 
 
 cdef inline void expand(Workspace *w, const double *variables) noexcept nogil:
@@ -22,96 +24,24 @@ cdef inline void expand(Workspace *w, const double *variables) noexcept nogil:
         else:
             value = sqrt(variables[j]) if c.step_squared[j] else variables[j]
             value = c.factor[i] * value + c.offset[i]
-        w.params[i] = value
-        w.kernel_params[i] = value * value if c.squared[i] else value
-
-
-cdef inline bint run_kernel(
-    Workspace *w, const double *variables, double *values, double *jacobian,
-) noexcept nogil:
-    expand(w, variables)
-    cdef int code = w.model.function(
-        w.n, w.stride, w.x, w.kernel_params, values, jacobian, w.model.data
-    )
-    w.abort_code = min(code, w.abort_code)
-    return code == KERNEL_OK
-
-
-cdef inline bint fill_residual(
-    Workspace *w, const double *variables, double *residual, double *jacobian,
-) noexcept nogil:
-    """Run the kernel and form the weighted residual. Return False if the kernel fails."""
-    cdef Py_ssize_t i
-    cdef const double *y = w.y
-    if not run_kernel(w, variables, residual, jacobian):
-        return False
-    for i in range(w.length // LANES):
-        store(residual + i * LANES, load(y + i * LANES) - load(residual + i * LANES))
-    weigh(w, residual)
-    return True
+        w.point.params[i] = value
+        w.point.taken[i] = value * value if c.squared[i] else value
 
 
 cdef inline double evaluate(Workspace *w, const double *variables) noexcept nogil:
     """Fill the residual and the kernel's Jacobian. Return χ², or infinity."""
-    w.rows_current = False
     cdef double chi2 = INFINITY
-    if w.poisson:
-        if run_kernel(w, variables, w.residual, w.jacobian):
-            chi2 = poisson_residual(w.length, w.y, w.present, w.residual, w.weights)
-    elif fill_residual(w, variables, w.residual, w.jacobian):
-        chi2 = dot(w.residual, w.residual, w.length)
+    expand(w, variables)
+    cdef int code = w.active.passes.evaluate(&w.active.table, w.point, &chi2)
+    w.rows_current, w.abort_code = False, min(code, w.abort_code)
     return chi2 if isfinite(chi2) else INFINITY
 
 
-cdef inline void weigh(const Workspace *w, double *row) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef const double *weights = w.weights
-    for i in range(w.n, w.length):
-        row[i] = 0
-    if not w.weighted:
-        return
-    for i in range(w.length // LANES):
-        store(row + i * LANES, load(row + i * LANES) * load(weights + i * LANES))
-    if w.valid < w.n and not isfinite(dot(row, weights, w.length)):
-        for i in range(w.n):  # the model need not be finite at a missing point
-            row[i] = row[i] if weights[i] > 0 else 0.0
-
-
-cdef inline void reduce_rows(Workspace *w) noexcept nogil:
-    """Turn the kernel's Jacobian into the weighted one by the variables, in the leaders' rows."""
-    cdef const Constraints *c = w.constraints
-    cdef Py_ssize_t i, j, k
-    cdef double slope
-    for j in range(w.m):
-        i = c.leader[j]
-        if c.squared[i] and not c.step_squared[j]:
-            for k in range(w.n):
-                w.rows[j][k] *= 2 * w.params[i]
-    for i in range(w.model.n_params):
-        j = c.follows[i]
-        if j >= 0 and c.leader[j] != i:
-            slope = c.factor[i]
-            if c.squared[i]:
-                slope *= c.factor[i] if c.step_squared[j] else 2 * w.params[i]
-            add_multiple(w.rows[j], slope, w.jacobian + i * w.stride, 0, w.n)
-    for j in range(w.m):
-        weigh(w, w.rows[j])
-
-
-cdef inline void refresh_rows(Workspace *w) noexcept nogil:
-    """Make the rows those of `position` again, if a failed step or a QR has overwritten them."""
-    if not w.rows_current:
-        evaluate(w, w.position)
-        reduce_rows(w)
-        w.rows_current = True
-
-
-cdef inline bint form_normal(Workspace *w) noexcept nogil:
-    """Form the normal equations of the rows. Return False if they are not finite."""
+cdef inline bint take_normal(Workspace *w) noexcept nogil:
+    """Note that JᵀJ is new. Return False if it is not finite."""
     cdef Py_ssize_t j
     cdef double diagonal
-    gram(w.rows, w.m + 1, (w.n + LANES - 1) & -LANES, w.normal, w.width)
-    w.normal_current, w.undamped = True, False
+    w.normal_current, w.least_pivot = True, 0
     for j in range(w.m):
         if not isfinite(w.normal[j * w.width + j]):
             return False
@@ -121,26 +51,53 @@ cdef inline bint form_normal(Workspace *w) noexcept nogil:
     return True
 
 
-cdef inline bint form_gradient(Workspace *w) noexcept nogil:
-    """Renew only Jᵀr, and keep JᵀJ from a point close by. Return False if it is not finite."""
+cdef inline bint linearise(Workspace *w, bint close_by) noexcept nogil:
+    """Take the last evaluation as the position's. Return False if its slopes are not finite.
+
+    If it is `close_by` the last position, renew only Jᵀr, and keep JᵀJ.
+    """
     cdef double total = 0
     cdef Py_ssize_t j
+    w.active.passes.reduce_rows(&w.active.table, w.point)
+    w.rows_current, w.has_triangle = True, False
+    if not close_by:
+        w.active.passes.form_normal(&w.active.table, w.normal)
+        return take_normal(w)
+    w.active.passes.form_gradient(&w.active.table, w.normal)
+    w.normal_current = False
     for j in range(w.m):
-        w.normal[j * w.width + w.m] = dot(w.rows[j], w.residual, w.length)
         total += w.normal[j * w.width + w.m]
-    w.normal_current = w.undamped = False
     return isfinite(total)
 
 
-cdef inline bint linearise(Workspace *w, bint close_by) noexcept nogil:
-    """Take the last evaluation as the position's."""
-    reduce_rows(w)
-    w.rows_current, w.has_triangle = True, False
-    return form_gradient(w) if close_by else form_normal(w)
+cdef inline bint begin(Workspace *w) noexcept nogil:
+    """Evaluate and linearise at the start, as far as the last scan has not done so already."""
+    expand(w, w.position)
+    w.rows_current = w.has_triangle = False
+    if w.active.passes.begin(&w.active.table, w.point, &w.chi2, w.normal) != KERNEL_OK:
+        return False
+    return isfinite(w.chi2) and take_normal(w)
+
+
+cdef inline void restore_rows(Workspace *w) noexcept nogil:
+    """Make the rows those of `position` again, if a failed step or a QR has overwritten them."""
+    if not w.rows_current:
+        evaluate(w, w.position)
+        w.active.passes.reduce_rows(&w.active.table, w.point)
+        w.rows_current = True
+        if w.active.table.has_gaps:  # this mends rows that are not finite at a missing point
+            w.active.passes.form_gradient(&w.active.table, w.normal)
+
+
+cdef inline void refresh_rows(Workspace *w) noexcept nogil:
+    """Make the float64 rows the weighted ones of `position`."""
+    restore_rows(w)
+    weigh_rows(&w.exact.table)
 
 
 cdef inline void refresh_normal(Workspace *w) noexcept nogil:
     """Make JᵀJ that of `position`, as every verdict and the covariance need it."""
     if not w.normal_current:
-        refresh_rows(w)
-        form_normal(w)
+        restore_rows(w)
+        w.active.passes.form_normal(&w.active.table, w.normal)
+        take_normal(w)

@@ -20,8 +20,8 @@ from spectrakern._kernels.contract cimport (
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole, gaussian_slope
 from spectrakern._kernels.sfg_bands cimport variance_per_fwhm2
 from spectrakern._kernels.simd cimport (
-    LANES, cadd, cinverse, cmul, cnorm, cscale, cvec, load, pair, splat, store, vabs, vec, vsqrt,
-    where_less,
+    LANES, SINGLE, cadd, cinverse, cmul, cnorm, cscale, cvec, load, offset, pair, real, splat,
+    store, vabs, vec, vsqrt, where_less,
 )
 
 
@@ -37,8 +37,8 @@ cdef struct Settings:
 
 
 cdef struct Tile:
-    double re[PADDING]
-    double im[PADDING]
+    real re[PADDING]
+    real im[PADDING]
 
 
 cdef struct VoigtTile:
@@ -63,8 +63,8 @@ cdef inline void put(Tile *tile, Py_ssize_t i, cvec z) noexcept nogil:
 
 cdef inline cvec decaying_root(cvec z) noexcept nogil:
     """The square root with Im ≥ 0, without cancellation, and never quite zero."""
-    cdef vec zero = splat(0.0)
-    cdef vec large = vsqrt(0.5 * (vsqrt(cnorm(z)) + vabs(z.re)) + 1e-100)
+    cdef vec zero = splat(0.0), tiny = splat(1e-30 if SINGLE else 1e-100)
+    cdef vec large = vsqrt(0.5 * (vsqrt(cnorm(z)) + vabs(z.re)) + tiny)
     cdef vec small = 0.5 * vabs(z.im) / large
     cdef vec re = where_less(z.re, zero, small, large)
     return pair(where_less(z.im, zero, -re, re), where_less(z.re, zero, large, small))
@@ -79,7 +79,7 @@ cdef inline Reflection polarized(cvec a, cvec b, double share, int reflections) 
     for _ in range(reflections - 1):
         others *= once
     out.value = others * once
-    others *= 2.0 * reflections
+    others *= splat(2.0 * reflections)
     out.slope = cscale(cmul(pair(r.re, -r.im), cmul(inverse, inverse)), others)
     return out
 
@@ -88,13 +88,13 @@ cdef inline Reflection reflect(const Settings *s, cvec n) noexcept nogil:
     cdef double c = s.crystal * s.cosine, limit = s.critical * s.critical
     cdef int m = <int>s.reflections
     cdef cvec eps = cmul(n, n)
-    cdef cvec q = decaying_root(pair(eps.re - limit, eps.im))
+    cdef cvec q = decaying_root(pair(eps.re - splat(limit), eps.im))
     cdef Reflection out = polarized(pair(splat(c), splat(0.0)), q, s.s_share, m)
     cdef Reflection p = polarized(
         cscale(eps, splat(s.cosine)), cscale(q, splat(s.crystal)), 1 - s.s_share, m
     )
     # a′b − ab′ is −cn/q for s, and (ε − 2 n_c² sin² θ)·cn/q for p.
-    cdef cvec both = cmul(p.slope, pair(eps.re - 2 * limit, eps.im))
+    cdef cvec both = cmul(p.slope, pair(eps.re - splat(2 * limit), eps.im))
     both = pair(both.re - out.slope.re, both.im - out.slope.im)
     out.value += p.value
     out.slope = cmul(both, cscale(cmul(n, cinverse(q)), splat(2 * c)))
@@ -103,7 +103,7 @@ cdef inline Reflection reflect(const Settings *s, cvec n) noexcept nogil:
 
 cdef inline void add_bands(
     Py_ssize_t bands, const double *params, const double *x, Tile *index,
-    Py_ssize_t stride, double *rows,
+    Py_ssize_t stride, real *rows,
 ) noexcept nogil:
     """Add to `index`, and leave u = 1/(ν_k − x − iΓ_k) in the first two of each band's rows."""
     cdef Py_ssize_t i, j, k
@@ -113,7 +113,7 @@ cdef inline void add_bands(
         amplitude, center, gamma = params[3 * k], params[3 * k + 1], params[3 * k + 2]
         for j in range(PADDING // LANES):
             i = j * LANES
-            u = cinverse(pair(center - load(x + i), splat(-gamma)))
+            u = cinverse(pair(-offset(x + i, center), splat(-gamma)))
             put(index, i, cadd(take(index, i), cscale(u, splat(amplitude))))
             if rows != NULL:
                 store(rows + 3 * k * stride + i, u.re)
@@ -121,11 +121,11 @@ cdef inline void add_bands(
 
 
 cdef inline void fill_rows(
-    Py_ssize_t bands, const double *params, const Tile *slope, Py_ssize_t stride, double *rows,
+    Py_ssize_t bands, const double *params, const Tile *slope, Py_ssize_t stride, real *rows,
 ) noexcept nogil:
     """∂n/∂A = u, ∂n/∂ν = −Au², and ∂n/∂Γ = iAu²."""
     cdef Py_ssize_t i, j, k
-    cdef double *own
+    cdef real *own
     cdef cvec u, first, second
     for k in range(bands):
         for j in range(PADDING // LANES):
@@ -162,10 +162,10 @@ cdef inline void add_voigt_band(
 
 
 cdef inline void fill_voigt_rows(
-    double amplitude, const VoigtTile *shape, const Tile *slope, Py_ssize_t stride, double *rows,
+    real amplitude, const VoigtTile *shape, const Tile *slope, Py_ssize_t stride, real *rows,
 ) noexcept nogil:
     """∂n/∂A = −V, ∂n/∂ν = AV′, ∂n/∂Γ = −iAV′, and ∂n/∂(σ²) = −A·∂V/∂(σ²)."""
-    cdef double by_fwhm2 = -amplitude * variance_per_fwhm2()
+    cdef real by_fwhm2 = -amplitude * variance_per_fwhm2()
     cdef Py_ssize_t i, j
     cdef cvec g, moved
     for j in range(PADDING // LANES):
@@ -180,7 +180,7 @@ cdef inline void fill_voigt_rows(
 
 cdef inline void evaluate_tile(
     const Settings *s, const double *known, const double *x, const double *params,
-    VoigtTile *shapes, double *values, Py_ssize_t stride, double *rows,
+    VoigtTile *shapes, real *values, Py_ssize_t stride, real *rows,
 ) noexcept nogil:
     """Fill PADDING values, and their rows unless NULL. Voigt rows need a `shapes` for each band."""
     cdef Py_ssize_t bands = <Py_ssize_t>s.bands, n0 = bands * (4 if s.voigt else 3), j, k
@@ -211,7 +211,7 @@ cdef inline void evaluate_tile(
 
 cdef int evaluate(
     Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
-    double *values, double *jacobian, void *data,
+    real *values, real *jacobian, void *data,
 ) noexcept nogil:
     cdef Settings s = (<const Settings *>data)[0]
     cdef const double *known = <const double *>(<const Settings *>data + 1)

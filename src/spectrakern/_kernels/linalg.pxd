@@ -4,73 +4,8 @@
 # Both factorisations leave the same thing: A = Uᵀ diag(d) U for the augmented normal matrix A,
 # with U unit upper triangular. Its last column is the right-hand side for `back_substitute`.
 
-from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vsum
-
-cdef enum:
-    TILE = 3          # nine sums and four operands fit sixteen registers
-    CACHE_POINTS = 512  # points per sweep, so that many rows still fit the second-level cache
-
-
-cdef inline double dot(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
-    """`n` is a multiple of four vectors."""
-    cdef vec total[4]
-    cdef Py_ssize_t i
-    cdef int g
-    for g in range(4):
-        total[g] = splat(0.0)
-    for i in range(n // (4 * LANES)):
-        for g in range(4):
-            total[g] += load(a + (4 * i + g) * LANES) * load(b + (4 * i + g) * LANES)
-    return vsum((total[0] + total[1]) + (total[2] + total[3]))
-
-
-cdef inline void add_multiple(
-    double *target, double factor, const double *source, Py_ssize_t start, Py_ssize_t stop,
-) noexcept nogil:
-    """target += factor × source, over the whole vectors that cover start to stop."""
-    cdef Py_ssize_t i = start & -LANES
-    while i < stop:
-        store(target + i, load(target + i) + factor * load(source + i))
-        i += LANES
-
-
-cdef inline void gram_tile(
-    double **left, double **right, bint diagonal, Py_ssize_t start, Py_ssize_t stop,
-    double *out, Py_ssize_t width,
-) noexcept nogil:
-    cdef vec total[3][3]
-    cdef vec a[3]
-    cdef vec b
-    cdef Py_ssize_t i = start
-    cdef int r, c
-    for r in range(TILE):
-        for c in range(TILE):
-            total[r][c] = splat(0.0)
-    while i < stop:
-        for r in range(TILE):
-            a[r] = load(left[r] + i)
-        for c in range(TILE):
-            b = a[c] if diagonal else load(right[c] + i)
-            for r in range(c + 1 if diagonal else TILE):
-                total[r][c] += a[r] * b
-        i += LANES
-    for c in range(TILE):
-        for r in range(c + 1 if diagonal else TILE):
-            out[r * width + c] = vsum(total[r][c]) + (out[r * width + c] if start else 0.0)
-
-
-cdef inline void gram(
-    double **rows, Py_ssize_t count, Py_ssize_t n, double *out, Py_ssize_t width,
-) noexcept nogil:
-    """The upper triangle of rows · rowsᵀ. `rows` and `out` extend to a multiple of TILE."""
-    cdef Py_ssize_t start = 0, stop, r, c
-    while start < n:
-        stop = min(start + CACHE_POINTS, n)
-        for r in range(0, count, 3):
-            gram_tile(rows + r, rows + r, True, start, stop, out + r * width + r, width)
-            for c in range(r + TILE, count, 3):
-                gram_tile(rows + r, rows + c, False, start, stop, out + r * width + c, width)
-        start = stop
+from spectrakern._kernels.products cimport add_multiple, dot
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec
 
 
 cdef inline double cholesky(
@@ -80,24 +15,24 @@ cdef inline double cholesky(
 
     Return the least ratio of a pivot to its diagonal entry, or 0 if that is below `least_pivot`.
     """
-    cdef Py_ssize_t j, i
+    cdef Py_ssize_t last = m // LANES, j, i, k
     cdef double inverse, least = 1
     cdef double *row
+    cdef vec scaled
     for j in range(m):
         d[j] = a[j * width + j]
     for j in range(m):
         row = a + j * width
         if not row[j] > least_pivot * d[j]:
             return 0
-        least = min(least, row[j] / d[j])
-        d[j] = row[j]
         inverse = 1.0 / row[j]
-        for i in range(j + 1, m):
-            add_multiple(a + i * width, -row[i] * inverse, row, i, m + 1)
-        i = j & -LANES
-        while i <= m:
-            store(row + i, load(row + i) * inverse)
-            i += LANES
+        least, d[j] = min(least, row[j] / d[j]), row[j]
+        # Rows below take from the part of this one that is not yet scaled, so go from the right.
+        for k in range(last, (j + 1) // LANES - 1, -1):
+            scaled = load(row + k * LANES) * inverse
+            for i in range(j + 1, min((k + 1) * LANES, m)):
+                store(a + i * width + k * LANES, load(a + i * width + k * LANES) - row[i] * scaled)
+            store(row + k * LANES, scaled)
     return least
 
 
@@ -126,10 +61,13 @@ cdef inline void set_right_side(
 ) noexcept nogil:
     """Give a factorisation another right-hand side, which is overwritten."""
     cdef Py_ssize_t j, i
+    cdef double total
     for j in range(m):
-        for i in range(j + 1, m):
-            right[i] -= u[j * width + i] * right[j]
-        u[j * width + m] = right[j] / d[j] if d[j] > 0 else 0.0
+        total = right[j]
+        for i in range(j):
+            total -= u[i * width + j] * right[i]
+        right[j] = total
+        u[j * width + m] = total / d[j] if d[j] > 0 else 0.0
 
 
 cdef inline void back_substitute(
@@ -137,27 +75,33 @@ cdef inline void back_substitute(
 ) noexcept nogil:
     """Solve U[:column, :column] · out = U[:column, column]."""
     cdef Py_ssize_t j, i
-    cdef double total
+    cdef const double *row
+    cdef double total, newest = 0
     for j in range(column - 1, -1, -1):
-        total = u[j * width + column]
-        for i in range(column - 1, j, -1):  # the newest unknown last, to shorten the wait for it
-            total -= u[j * width + i] * out[i]
-        out[j] = total
+        row = u + j * width
+        total = row[column]
+        for i in range(column - 1, j + 1, -1):
+            total -= row[i] * out[i]
+        if j + 1 < column:  # the newest unknown comes last and from a register, to shorten the wait
+            total -= row[j + 1] * newest
+        out[j] = newest = total
 
 
 cdef inline void invert(
     const double *u, const double *d, Py_ssize_t m, Py_ssize_t width, double *out,
 ) noexcept nogil:
     """The whole of (Uᵀ diag(d) U)⁻¹, with zeros for the rows where d is 0."""
-    cdef Py_ssize_t j, i
+    cdef Py_ssize_t j, i, k
     cdef double *row
     cdef double diagonal
+    cdef vec total
     for j in range(m - 1, -1, -1):
         row = out + j * width
-        for i in range(width):
-            row[i] = 0
-        for i in range(j + 1, m):
-            add_multiple(row, -u[j * width + i], out + i * width, j, m)
+        for k in range(j // LANES, (m + LANES - 1) // LANES):
+            total = splat(0.0)
+            for i in range(m - 1, j, -1):
+                total -= u[j * width + i] * load(out + i * width + k * LANES)
+            store(row + k * LANES, total)
         diagonal = 1.0 / d[j] if d[j] > 0 else 0.0
         for i in range(j + 1, m):
             diagonal -= u[j * width + i] * row[i]

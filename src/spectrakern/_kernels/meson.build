@@ -24,6 +24,15 @@ vectorised = [
   'special',
 ]
 
+# Compiled for each instruction set with floats for doubles, as <name>_single_<isa>.
+single = [
+  'airy',
+  'approach_passes',
+  'fresnel',
+  'nmr',
+  'sfg',
+]
+
 cc = meson.get_compiler('c')
 cython = find_program('cython')
 
@@ -44,27 +53,34 @@ translate = [
   '-I', meson.project_source_root() / 'src',
   '@INPUT@', '-o', '@OUTPUT@',
 ]
+# The solver's own loops run over a few variables, where vectorising them costs more than it gains.
+own_args = {
+  'solver': cc.get_supported_arguments('-fno-tree-vectorize', '-fno-tree-loop-distribute-patterns'),
+}
 libm = cc.find_library('m', required: false)
 
-foreach name : portable + vectorised
+foreach name : portable + vectorised + ['approach_passes']
   source = custom_target(
     input: name + '.pyx',
     output: name + '.c',
     depfile: name + '.c.dep',
     command: translate,
   )
-  builds = {name: []}
-  if name in vectorised
-    builds = {}
-    foreach isa, flags : instruction_sets
-      builds += {f'@name@_@isa@': flags + [f'-DPyInit_@name@=PyInit_@name@_@isa@']}
-    endforeach
-  endif
+  builds = name in portable ? {name: []} : {}
+  foreach isa, flags : instruction_sets
+    flags += own_args.get(name, []) + f'-DSK_ISA="@isa@"'
+    if name in vectorised
+      builds += {f'@name@_@isa@': flags}
+    endif
+    if name in single
+      builds += {f'@name@_single_@isa@': flags + '-DSK_SINGLE'}
+    endif
+  endforeach
   foreach module, flags : builds
     py.extension_module(
       module,
       source,
-      c_args: c_args + flags,
+      c_args: c_args + flags + (module == name ? [] : [f'-DPyInit_@name@=PyInit_@module@']),
       dependencies: libm,
       install: true,
       subdir: 'spectrakern/_kernels',

@@ -9,7 +9,7 @@ from libc.math cimport M_LN2, M_PI, cos, sin
 
 from spectrakern._kernels.contract cimport KERNEL_OK, kernel_function, padded
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole
-from spectrakern._kernels.simd cimport LANES, cinverse, cmul, cvec, load, pair, splat, store
+from spectrakern._kernels.simd cimport LANES, cinverse, cmul, cvec, offset, pair, real, splat, store
 
 
 cdef struct Settings:
@@ -23,20 +23,21 @@ cdef inline void lorentz_pole(
     cdef cvec r
     cdef int g
     for g in range(GROUP):
-        r = cinverse(pair(load(x + g * LANES) - center, splat(gamma)))
+        r = cinverse(pair(offset(x + g * LANES, center), splat(gamma)))
         out.value[g] = r
         out.slope[g] = cmul(r, pair(-r.re, -r.im))
 
 
 cdef inline void add_line(
     const double *line, bint voigt, cvec turn, const double *x, cvec *total,
-    double *rows, Py_ssize_t stride,
+    real *rows, Py_ssize_t stride,
 ) noexcept nogil:
     """Add one complex line to `total` at GROUP vectors of points, and fill its Jacobian rows."""
-    cdef double area = line[0], variance_per_fwhm2 = 1 / (8 * M_LN2)
+    cdef double variance_per_fwhm2 = 1 / (8 * M_LN2)
+    cdef real area = line[0], by_fwhm2 = line[0] * variance_per_fwhm2
     cdef Pole pole
     cdef cvec value, slope
-    cdef double *row
+    cdef real *row
     cdef int g
     if voigt:
         gaussian_pole(x, line[1], line[2] / 2, line[3] * variance_per_fwhm2, &pole)
@@ -50,14 +51,14 @@ cdef inline void add_line(
         row, slope = rows + g * LANES, cmul(turn, pole.slope[g])
         store(row, value.re)
         store(row + stride, -area * slope.re)
-        store(row + 2 * stride, -0.5 * area * slope.im)
+        store(row + 2 * stride, splat(-0.5 * area) * slope.im)
         if voigt:
-            store(row + 3 * stride, area * variance_per_fwhm2 * cmul(turn, pole.by_variance[g]).re)
+            store(row + 3 * stride, by_fwhm2 * cmul(turn, pole.by_variance[g]).re)
 
 
 cdef int evaluate(
     Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
-    double *values, double *jacobian, void *data,
+    real *values, real *jacobian, void *data,
 ) noexcept nogil:
     cdef const Settings *s = <const Settings *>data
     cdef bint voigt = s.voigt != 0
@@ -65,7 +66,7 @@ cdef int evaluate(
     cdef cvec turn = pair(splat(-sin(angle) / M_PI), splat(cos(angle) / M_PI))  # e^{iφ}·i/π
     cdef cvec total[4]
     cdef Py_ssize_t block, i, k, first
-    cdef double *rows
+    cdef real *rows
     cdef int g
     for block in range(padded(n) // (GROUP * LANES)):
         i = block * GROUP * LANES
@@ -79,7 +80,7 @@ cdef int evaluate(
             store(values + i + g * LANES, total[g].re)
             if jacobian != NULL:
                 store(jacobian + i + g * LANES, splat(1.0))
-                store(jacobian + stride + i + g * LANES, -degree * total[g].im)
+                store(jacobian + stride + i + g * LANES, splat(-degree) * total[g].im)
     return KERNEL_OK
 
 

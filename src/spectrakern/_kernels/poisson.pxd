@@ -8,7 +8,7 @@
 # therefore stays at the floor, which continues D as a parabola with the same value and slope.
 
 from spectrakern._kernels.simd cimport (
-    LANES, load, splat, store, vec, vlog_ratio, vmax, vsqrt, vsum, where_less,
+    LANES, load, real, splat, store, vec, vlog_ratio, vmax, vsqrt, vsum, where_less,
 )
 
 cdef extern from * nogil:
@@ -22,7 +22,7 @@ cdef extern from * nogil:
 
 
 cdef inline double poisson_residual(
-    Py_ssize_t length, const double *counts, const double *present, double *values, double *weights,
+    Py_ssize_t length, const real *counts, const real *present, real *values, real *weights,
 ) noexcept nogil:
     """Replace the model's `values` by (y − μ)/√μ, fill the weights, and return the deviance.
 

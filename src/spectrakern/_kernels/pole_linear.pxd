@@ -6,10 +6,11 @@
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memmove
 
-from spectrakern._kernels.linalg cimport back_substitute, cholesky, gram, invert
+from spectrakern._kernels.linalg cimport back_substitute, cholesky, invert
 from spectrakern._kernels.pole_model cimport pole_shape
 from spectrakern._kernels.pole_scan cimport Finder, place_pole, pole_at
 from spectrakern._kernels.pole_zeros cimport Fraction, Points, find_zeros, zeros_of_real_part
+from spectrakern._kernels.products cimport gram
 from spectrakern._kernels.simd cimport (
     LANES, cadd, cmul, cscale, cvec, load, pair, splat, store, vec, vsum, where_less,
 )

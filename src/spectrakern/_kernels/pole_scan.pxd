@@ -8,9 +8,9 @@ from libc.stdlib cimport calloc
 
 from spectrakern._kernels.contract cimport aligned, padded
 from spectrakern._kernels.features cimport feature_memory
-from spectrakern._kernels.linalg cimport TILE
 from spectrakern._kernels.pole_model cimport PoleForm
 from spectrakern._kernels.problem cimport solver_function
+from spectrakern._kernels.products cimport TILE
 from spectrakern._kernels.sampling cimport usual_step
 
 

@@ -8,7 +8,7 @@ from libc.stdlib cimport calloc
 from libc.string cimport memcpy, memset
 
 from spectrakern._kernels.contract cimport aligned, padded
-from spectrakern._kernels.linalg cimport dot
+from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.simd cimport (
     LANES, load, splat, store, vabs, vec, vmax, vmin, vsum, where_less,
 )

@@ -6,7 +6,7 @@
 
 from libc.math cimport fmax, fmin, sqrt
 
-from spectrakern._kernels.linalg cimport dot
+from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.residual_points cimport (
     LONGEST_LAG, Points, clear_from, clipped, highest_by_chance, largest, trimmed_variance,
 )

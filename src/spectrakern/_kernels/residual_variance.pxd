@@ -10,7 +10,7 @@
 
 from libc.math cimport fmax, fmin, log, log1p, sqrt
 
-from spectrakern._kernels.linalg cimport dot
+from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.residual_points cimport (
     TERMS, Points, Range, clear_from, clipped, range_of, total, trimmed_variance,
 )

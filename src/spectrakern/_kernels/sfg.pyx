@@ -7,7 +7,7 @@ square of their Gaussian width, in which the model is smooth and has a slope at 
 from libc.stdlib cimport calloc, free
 
 from spectrakern._kernels.contract cimport (
-    KERNEL_NO_MEMORY, KERNEL_OK, aligned, kernel_function, padded,
+    KERNEL_NO_MEMORY, KERNEL_OK, KERNEL_UNDEFINED, PADDING, aligned, kernel_function, padded,
 )
 from spectrakern._kernels.faddeeva cimport Pole
 from spectrakern._kernels.sfg_average cimport incoherent_voigt
@@ -16,17 +16,20 @@ from spectrakern._kernels.sfg_bands cimport (
 )
 from spectrakern._kernels.sfg_field cimport Spectrum, field_parts, incoherent_lorentz, intensity
 from spectrakern._kernels.sfg_lorentz cimport MOST_BANDS, lorentz_intensity
+from spectrakern._kernels.simd cimport SINGLE, real
 
 
 cdef int evaluate(
     Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
-    double *values, double *jacobian, void *data,
+    real *values, real *jacobian, void *data,
 ) noexcept nogil:
     cdef const Settings *s = <const Settings *>data
     cdef Py_ssize_t count = <Py_ssize_t>s.bands, k
     if s.pulse == NARROW and not (s.voigt or s.phased or s.field) and count <= MOST_BANDS:
         lorentz_intensity(params, count, padded(n), stride, x, values, jacobian)
         return KERNEL_OK
+    if SINGLE and (s.windowed or (s.field and n // 2 % PADDING)):
+        return KERNEL_UNDEFINED
 
     cdef void *memory = calloc(count * (sizeof(Pole) + sizeof(Band)) + 64, 1)
     if memory == NULL:

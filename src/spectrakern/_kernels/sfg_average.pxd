@@ -11,7 +11,9 @@ from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, KERNEL_OK, aligned,
 from spectrakern._kernels.sfg_bands cimport parameter_count
 from spectrakern._kernels.sfg_field cimport Spectrum, intensity
 from spectrakern._kernels.sfg_mesh cimport Mesh, lay_nodes, nodes_below, plan_mesh
-from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vexp, vmax, vmin
+from spectrakern._kernels.simd cimport (
+    LANES, load, offset, real, splat, store, vabs, vec, vexp, vmax, vmin,
+)
 
 cdef enum:
     ROWS = 8  # averaged together, so that no sum waits for the one before
@@ -19,7 +21,7 @@ cdef enum:
 
 cdef struct Taps:
     # The weight of each node from `first` to `stop`, for each point of a vector.
-    double *weights
+    real *weights
     Py_ssize_t first
     Py_ssize_t stop
 
@@ -39,25 +41,26 @@ cdef inline Py_ssize_t find_run(
     return n
 
 
-cdef inline void fill_taps(const Mesh *mesh, vec points, Taps *taps) noexcept nogil:
-    cdef double inverse = 1 / mesh.sigma, jump = mesh.step * inverse, reach = mesh.reach
-    cdef double height = inverse / sqrt(2 * M_PI), decay = mesh.decay
-    cdef vec t = (mesh.nodes[taps.first] - points) * inverse, cell
+cdef inline void fill_taps(const Mesh *mesh, const double *points, Taps *taps) noexcept nogil:
+    cdef real inverse = 1 / mesh.sigma, jump = mesh.step / mesh.sigma, reach = mesh.reach
+    cdef real height = 1 / (mesh.sigma * sqrt(2 * M_PI)), decay = mesh.decay
+    cdef vec t = -offset(points, mesh.nodes[taps.first]) * inverse, cell
     # On an even mesh, the Gaussian's ratio from node to node itself changes by a fixed factor.
-    cdef vec gaussian = height * vexp(-0.5 * t * t), ratio = vexp(-jump * (t + 0.5 * jump))
+    cdef vec gaussian = height * vexp(splat(-0.5) * t * t)
+    cdef vec ratio = vexp(-jump * (t + splat(0.5 * jump)))
     cdef Py_ssize_t j
     for j in range(taps.first, taps.stop):
-        t, cell = mesh.nodes[j] - points, splat(mesh.weights[j])
+        t, cell = offset(points, mesh.nodes[j]), splat(mesh.weights[j])
         if jump == 0:
-            gaussian = height * vexp(-0.5 * (t * inverse) * (t * inverse))
+            gaussian = height * vexp(splat(-0.5) * (t * inverse) * (t * inverse))
         # A node at the limit counts for the part of its cell that lies inside.
         cell = vmax(vmin(reach - vabs(t) + 0.5 * cell, cell), splat(0.0))
         store(taps.weights + j * LANES, cell * gaussian)
-        gaussian, ratio = gaussian * ratio, ratio * decay
+        gaussian, ratio = gaussian * ratio, ratio * splat(decay)
 
 
-cdef inline void store_first(double *out, vec value, Py_ssize_t count) noexcept nogil:
-    cdef double lanes[8]
+cdef inline void store_first(real *out, vec value, Py_ssize_t count) noexcept nogil:
+    cdef real lanes[LANES]
     cdef Py_ssize_t i
     if count == LANES:
         store(out, value)
@@ -67,7 +70,7 @@ cdef inline void store_first(double *out, vec value, Py_ssize_t count) noexcept 
         out[i] = lanes[i]
 
 
-cdef inline vec average_row(const Taps *taps, const double *row) noexcept nogil:
+cdef inline vec average_row(const Taps *taps, const real *row) noexcept nogil:
     cdef vec total = splat(0.0)
     cdef Py_ssize_t j
     for j in range(taps.first, taps.stop):
@@ -76,11 +79,11 @@ cdef inline vec average_row(const Taps *taps, const double *row) noexcept nogil:
 
 
 cdef inline void average_rows(
-    const Taps *taps, const double *rows, Py_ssize_t step, Py_ssize_t n_rows,
-    double *out, Py_ssize_t stride, Py_ssize_t count,
+    const Taps *taps, const real *rows, Py_ssize_t step, Py_ssize_t n_rows,
+    real *out, Py_ssize_t stride, Py_ssize_t count,
 ) noexcept nogil:
     """Average up to ROWS rows for `count` points."""
-    cdef const double *row[8]
+    cdef const real *row[8]
     cdef vec total[8]
     cdef Py_ssize_t j, k
     for k in range(ROWS):
@@ -98,32 +101,33 @@ cdef inline Py_ssize_t weigh_next(
 ) noexcept nogil:
     """Fill the taps of as many leading points as lie close and fit a vector. Return how many."""
     cdef double span = mesh.reach + 0.5 * (mesh.step if mesh.step > 0 else 0.4 * mesh.sigma)
-    cdef double points[8]
+    cdef double points[LANES]
     cdef double low, high
     cdef Py_ssize_t count = find_run(min(n, <Py_ssize_t>LANES), x, span, span, &low, &high), i
     for i in range(LANES):
         points[i] = x[min(i, count - 1)] - origin
     taps.first = nodes_below(mesh, low - origin - span)
     taps.stop = nodes_below(mesh, high - origin + span)
-    fill_taps(mesh, load(points), taps)
+    fill_taps(mesh, points, taps)
     return count
 
 
 cdef inline int average_run(
     const Spectrum *spectrum, Mesh mesh, double origin, double length, Py_ssize_t n,
-    Py_ssize_t stride, const double *x, double *values, double *jacobian,
+    Py_ssize_t stride, const double *x, real *values, real *jacobian,
 ) noexcept nogil:
     """Average at `n` points within `length` above `origin`, which the centres count from."""
     lay_nodes(spectrum, &mesh, length)  # only counts them
     cdef Py_ssize_t rows = parameter_count(spectrum.settings) if jacobian != NULL else 0
     cdef Py_ssize_t size = padded(mesh.count), step = row_stride(size), i, k, count
-    cdef void *memory = calloc((3 + LANES + rows) * step + 8, sizeof(double))
+    cdef size_t per_node = 2 * sizeof(double) + (1 + LANES + rows) * sizeof(real)
+    cdef void *memory = calloc(per_node * step + 64, 1)
     if memory == NULL:
         return KERNEL_NO_MEMORY
     mesh.nodes = aligned(memory)
     mesh.weights = mesh.nodes + step
-    cdef Taps taps = Taps(mesh.weights + step, 0, 0)
-    cdef double *on_mesh = taps.weights + LANES * step
+    cdef Taps taps = Taps(<real *>(mesh.weights + step), 0, 0)
+    cdef real *on_mesh = taps.weights + LANES * step
     lay_nodes(spectrum, &mesh, length)
     for i in range(mesh.count, size):
         mesh.nodes[i] = mesh.nodes[mesh.count - 1]
@@ -144,7 +148,7 @@ cdef inline int average_run(
 
 cdef inline int incoherent_voigt(
     Spectrum *spectrum, const double *centers, Py_ssize_t center_step, Py_ssize_t n,
-    Py_ssize_t stride, const double *x, double *values, double *jacobian,
+    Py_ssize_t stride, const double *x, real *values, real *jacobian,
 ) noexcept nogil:
     cdef Mesh mesh = plan_mesh(spectrum)
     cdef Py_ssize_t done = 0, count, k

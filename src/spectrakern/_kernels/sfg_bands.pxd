@@ -6,7 +6,7 @@ from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole, gaussian_
 from spectrakern._kernels.sfg_window cimport (
     Node, Rule, Window, add_mirrored, add_plain, choose_rule, read_node,
 )
-from spectrakern._kernels.simd cimport LANES, cinverse, cmul, cvec, load, pair, splat
+from spectrakern._kernels.simd cimport LANES, SINGLE, cinverse, cmul, cvec, offset, pair, splat
 
 cdef enum:
     PANEL_NODES = 12
@@ -75,7 +75,7 @@ cdef inline void bare_pole(const double *x, const Band *band, Pole *out) noexcep
     cdef cvec r
     cdef int g
     for g in range(GROUP):
-        r = cinverse(pair(load(x + g * LANES) - band.center, splat(band.gamma)))
+        r = cinverse(pair(offset(x + g * LANES, band.center), splat(band.gamma)))
         out.value[g] = r
         out.slope[g] = cmul(r, pair(-r.re, -r.im))
 
@@ -120,7 +120,7 @@ cdef inline void band_shape(
     """1/z, averaged over the band's spread of centres and a Gaussian of `pulse_variance`."""
     if not s.voigt and pulse_variance == 0:
         bare_pole(x, band, out)
-    elif s.windowed:
+    elif s.windowed and not SINGLE:
         window_pole(s, x, band, pulse_variance, derivatives, out)
     elif derivatives and s.voigt and s.gauss_rows:
         gaussian_pole(x, band.center, band.gamma, band.variance + pulse_variance, out)

@@ -9,7 +9,7 @@ from spectrakern._kernels.sfg_bands cimport (
     variance_per_fwhm2,
 )
 from spectrakern._kernels.simd cimport (
-    LANES, cadd, cinverse, cmul, cnorm, conj, cscale, cvec, pair, splat, store, vec,
+    LANES, cadd, cinverse, cmul, cnorm, conj, cscale, cvec, pair, real, splat, store, vec,
 )
 
 
@@ -18,30 +18,31 @@ cdef struct Spectrum:
     Py_ssize_t count
     Band *bands
     Pole *shapes  # scratch, one a band
-    double nr_real
-    double nr_imag
-    double background
+    real nr_real
+    real nr_imag
+    real background
 
 
 cdef inline void store_band_rows(
     const Band *band, bint voigt, bint phased, cvec value, cvec slope, cvec by_variance,
-    double *rows, Py_ssize_t stride,
+    real *rows, Py_ssize_t stride,
 ) noexcept nogil:
     """Store one band's rows, given the carrier times its shape and times the shape's slopes."""
     cdef cvec phase = pair(splat(band.cos_phase), splat(band.sin_phase))
+    cdef real amplitude = band.amplitude
     if phased:
         value, slope, by_variance = cmul(phase, value), cmul(phase, slope), cmul(phase, by_variance)
-        store(rows + (3 + voigt) * stride, -band.amplitude * value.im)
+        store(rows + (3 + voigt) * stride, -amplitude * value.im)
     store(rows, value.re)
-    store(rows + stride, -band.amplitude * slope.re)
-    store(rows + 2 * stride, -band.amplitude * slope.im)
+    store(rows + stride, -amplitude * slope.re)
+    store(rows + 2 * stride, -amplitude * slope.im)
     if voigt:
-        store(rows + 3 * stride, band.amplitude * variance_per_fwhm2() * by_variance.re)
+        store(rows + 3 * stride, splat(band.amplitude * variance_per_fwhm2()) * by_variance.re)
 
 
 cdef inline void store_group_rows(
     const Band *band, bint voigt, bint phased, const cvec *carrier, const Pole *shape,
-    double *rows, Py_ssize_t stride,
+    real *rows, Py_ssize_t stride,
 ) noexcept nogil:
     cdef int g
     for g in range(GROUP):
@@ -53,14 +54,14 @@ cdef inline void store_group_rows(
 
 cdef inline void store_rows(
     const Spectrum *spectrum, const cvec *carrier, double by_background,
-    double *jacobian, Py_ssize_t stride,
+    real *jacobian, Py_ssize_t stride,
 ) noexcept nogil:
     """Store Re(carrier · ∂E) for every parameter, at one group of points."""
     cdef Py_ssize_t size = band_size(spectrum.settings), last = 2 + spectrum.count * size, k
-    cdef double mass = spectrum.settings.mass if spectrum.settings.pulse == COHERENT else 1.0
+    cdef real mass = spectrum.settings.mass if spectrum.settings.pulse == COHERENT else 1.0
     cdef const Pole *shape
     cdef bint gauss_rows = spectrum.settings.voigt != 0 and spectrum.settings.gauss_rows != 0
-    cdef double *rows
+    cdef real *rows
     cdef Band band
     cdef int g
     for g in range(GROUP):
@@ -110,7 +111,7 @@ cdef inline void coherent_field(
 
 cdef inline void intensity(
     const Spectrum *spectrum, Py_ssize_t n, Py_ssize_t stride, const double *x,
-    double *values, double *jacobian,
+    real *values, real *jacobian,
 ) noexcept nogil:
     cdef cvec field[4]
     cdef Py_ssize_t group, i
@@ -127,7 +128,7 @@ cdef inline void intensity(
 
 cdef inline void field_parts(
     const Spectrum *spectrum, Py_ssize_t half, Py_ssize_t stride, const double *x,
-    double *values, double *jacobian,
+    real *values, real *jacobian,
 ) noexcept nogil:
     """Re E in the first `half` of each array and Im E in the second."""
     cdef cvec field[4]
@@ -184,7 +185,7 @@ cdef inline void average_with_conjugate(
 
 cdef inline void incoherent_lorentz(
     const Spectrum *spectrum, Py_ssize_t n, Py_ssize_t stride, const double *x,
-    double *values, double *jacobian,
+    real *values, real *jacobian,
 ) noexcept nogil:
     """The average of |E|² = Ē·(c + Σ a_k/z_k), term by term."""
     cdef const Settings *s = spectrum.settings

@@ -3,7 +3,8 @@
 # A band's rows need the whole field, so its 1/z waits on the stack until that is known.
 
 from spectrakern._kernels.simd cimport (
-    LANES, cadd, cinverse, cmul, cnorm, conj, cscale, cvec, load, pair, splat, store, vec,
+    LANES, SINGLE, cadd, cinverse, cmul, cnorm, conj, cscale, cvec, offset, pair, real, splat,
+    store, vec,
 )
 
 cdef enum:
@@ -11,7 +12,7 @@ cdef enum:
 
 
 cdef inline void store_rows(
-    cvec carrier, cvec r, double amplitude, double *rows, Py_ssize_t stride,
+    cvec carrier, cvec r, real amplitude, real *rows, Py_ssize_t stride,
 ) noexcept nogil:
     cdef cvec t = cmul(carrier, r)
     store(rows, t.re)
@@ -22,25 +23,31 @@ cdef inline void store_rows(
 
 cdef inline void lorentz_intensity(
     const double *params, Py_ssize_t bands, Py_ssize_t n, Py_ssize_t stride, const double *x,
-    double *values, double *jacobian,
+    real *values, real *jacobian,
 ) noexcept nogil:
     cdef cvec shapes[32][4]
     cdef cvec field[4]
+    cdef vec points[4]
+    cdef vec background = splat(params[2 + 3 * bands]), center
     cdef const double *own
-    cdef double *rows
-    cdef double amplitude
+    cdef real *rows
+    cdef real amplitude
+    cdef double origin
     cdef Py_ssize_t i = 0, k
     cdef int g
     while i < n:
+        origin = x[i + 2 * LANES] if SINGLE else 0.0  # close by, so that floats keep their digits
         for g in range(4):
             field[g] = pair(splat(params[0]), splat(params[1]))
+            points[g] = offset(x + i + g * LANES, origin)
         for k in range(bands):
             own = params + 2 + 3 * k
+            center = splat(own[1] - origin)
             for g in range(4):
-                shapes[k][g] = cinverse(pair(load(x + i + g * LANES) - own[1], splat(own[2])))
+                shapes[k][g] = cinverse(pair(points[g] - center, splat(own[2])))
                 field[g] = cadd(field[g], cscale(shapes[k][g], splat(own[0])))
         for g in range(4):
-            store(values + i + g * LANES, cnorm(field[g]) + params[2 + 3 * bands])
+            store(values + i + g * LANES, cnorm(field[g]) + background)
         if jacobian != NULL:
             rows = jacobian + i
             for g in range(4):

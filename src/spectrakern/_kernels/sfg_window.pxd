@@ -8,7 +8,7 @@ from libc.math cimport sqrt
 
 from spectrakern._kernels.faddeeva cimport GROUP, Pole
 from spectrakern._kernels.simd cimport (
-    LANES, cadd, cinverse, cmul, cscale, cvec, load, pair, splat, store, vec,
+    LANES, cadd, cinverse, cmul, cscale, cvec, offset, pair, real, splat, store, vec,
 )
 
 cdef enum:
@@ -49,22 +49,23 @@ cdef inline Node read_node(Rule rule, Py_ssize_t j) noexcept nogil:
 
 cdef struct Pairs:
     # Each pair is (Re z · (re_u·u + re_1) + i·(im_u·u + im_1)) / ((u + shift)² + floor).
-    double re_u[48]
-    double re_1[48]
-    double im_u[48]
-    double im_1[48]
-    double shift[48]
-    double floor[48]
+    real re_u[48]
+    real re_1[48]
+    real im_u[48]
+    real im_1[48]
+    real shift[48]
+    real floor[48]
 
 
-cdef inline void read_pairs(Rule rule, double gamma, Pairs *pairs) noexcept nogil:
+cdef inline void read_pairs(Rule rule, real gamma, Pairs *pairs) noexcept nogil:
     cdef Py_ssize_t i = 0
+    cdef real sigma = rule.sigma
     cdef vec s, h, w, m
     while i < rule.count // 2:
-        s = rule.sigma * load(rule.nodes + i)
-        h = gamma - rule.sigma * load(rule.nodes + rule.count + i)
-        w = 2.0 * load(rule.nodes + 2 * rule.count + i)
-        m = w * h + 2.0 * load(rule.nodes + 3 * rule.count + i) * s
+        s = sigma * offset(rule.nodes + i, 0.0)
+        h = gamma - sigma * offset(rule.nodes + rule.count + i, 0.0)
+        w = 2.0 * offset(rule.nodes + 2 * rule.count + i, 0.0)
+        m = w * h + 2.0 * offset(rule.nodes + 3 * rule.count + i, 0.0) * s
         store(pairs.re_u + i, w)
         store(pairs.re_1 + i, 2.0 * h * m - w * (h * h + s * s))
         store(pairs.im_u + i, m - 2.0 * w * h)
@@ -109,7 +110,7 @@ cdef inline cvec sum_with_slope(
     cdef Py_ssize_t j
     for j in range(count):
         t = u + pairs.shift[j]
-        inverse = splat(1.0) / (t * t + pairs.floor[j])
+        inverse = splat(1.0) / (t * t + splat(pairs.floor[j]))
         top = pair(pairs.re_u[j] * u + pairs.re_1[j], pairs.im_u[j] * u + pairs.im_1[j])
         total = cadd(total, cscale(top, inverse))
         leading = cadd(leading, pair(pairs.re_u[j] * inverse, pairs.im_u[j] * inverse))
@@ -131,7 +132,7 @@ cdef inline void add_mirrored(
     cdef int g
     read_pairs(rule, gamma, &pairs)
     for g in range(GROUP):
-        z[g] = pair(load(x + g * LANES) - center, splat(gamma))
+        z[g] = pair(offset(x + g * LANES, center), splat(gamma))
     if not derivatives:
         sum_values(&pairs, rule.count // 2, z, values)
         for g in range(GROUP):
@@ -157,7 +158,7 @@ cdef inline void add_plain(
 ) noexcept nogil:
     """As `add_mirrored`, node by node: slower, but ∂/∂(σ²) keeps its digits when σ is tiny."""
     cdef Node node
-    cdef cvec r, term, zero = pair(splat(0.0), splat(0.0))
+    cdef cvec r, term, place, zero = pair(splat(0.0), splat(0.0))
     cdef Sums total[4]
     cdef Py_ssize_t j
     cdef int g
@@ -165,17 +166,17 @@ cdef inline void add_plain(
         total[g].value = total[g].square = total[g].moment = zero
     for j in range(rule.count):
         node = read_node(rule, j)
+        place = pair(splat(node.re), splat(node.im))
         for g in range(GROUP):
             r = cinverse(pair(
-                (load(x + g * LANES) - center) - rule.sigma * node.re,
+                offset(x + g * LANES, center) - splat(rule.sigma * node.re),
                 splat(gamma - rule.sigma * node.im),
             ))
             term = cmul(pair(splat(node.weight_re), splat(node.weight_im)), r)
             total[g].value = cadd(total[g].value, term)
             term = cmul(term, r)
             total[g].square = cadd(total[g].square, term)
-            total[g].moment.re = (total[g].moment.re + node.re * term.re) - node.im * term.im
-            total[g].moment.im = (total[g].moment.im + node.re * term.im) + node.im * term.re
+            total[g].moment = cadd(total[g].moment, cmul(place, term))
     for g in range(GROUP):
         out.value[g] = cadd(out.value[g], cmul(weight, total[g].value))
         out.slope[g] = cadd(out.slope[g], cmul(pair(-weight.re, -weight.im), total[g].square))

@@ -5,9 +5,10 @@
 
 from libc.math cimport log, sqrt
 
-from spectrakern._kernels.linalg cimport dot
 from spectrakern._kernels.poisson cimport poisson_residual
+from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vsum
+from spectrakern._kernels.table cimport Table
 from spectrakern._kernels.workspace cimport Workspace
 
 cdef enum:
@@ -18,72 +19,75 @@ cdef enum:
     HORIZON = 10  # a fit goes on if this many more steps like its last would make a signal
 
 
-cdef inline void subtract_mean(Workspace *w, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    """Set the vectors of `probe` from `first` to `stop` to the residual of their best constant."""
-    cdef Py_ssize_t i
+cdef inline void subtract_mean(
+    Table *t, double unit, Py_ssize_t first, Py_ssize_t stop,
+) noexcept nogil:
+    """Set the vectors of `spare` from `first` to `stop` to the residual of their best constant."""
+    cdef const double *weights = t.weights if t.weighted else t.present
     cdef vec weight, total = splat(0.0), weighted_y = splat(0.0)
-    cdef double inverse_unit = 1 / w.unit
+    cdef double inverse_unit = 1 / unit
+    cdef Py_ssize_t i
     for i in range(first, stop):
-        weight = load(w.weights + i * LANES) * inverse_unit
+        weight = load(weights + i * LANES) * inverse_unit
         total += weight * weight
-        weighted_y += weight * weight * load(w.y + i * LANES)
+        weighted_y += weight * weight * load(t.y + i * LANES)
     cdef double mean = vsum(weighted_y) / vsum(total)
     for i in range(first, stop):
-        store(w.probe + i * LANES, (load(w.y + i * LANES) - mean) * load(w.weights + i * LANES))
+        store(t.spare + i * LANES, (load(t.y + i * LANES) - mean) * load(weights + i * LANES))
 
 
-cdef inline double flat_chi2(Workspace *w, int levels) noexcept nogil:
-    """χ² of the best constant in each of `levels` equal parts. Its residual is left in `probe`."""
-    cdef Py_ssize_t i, vectors = w.length // LANES // levels
-    if w.poisson:
-        for i in range(w.length):
-            w.probe[i] = w.data_norm2 / w.valid
+cdef inline double flat_chi2(Workspace *w) noexcept nogil:
+    """χ² of the best constant in each of `levels` equal parts. Its residual is left in `spare`."""
+    cdef Table *t = &w.exact.table
+    cdef Py_ssize_t i, vectors = t.length // LANES // w.options.levels
+    if t.poisson:
+        for i in range(t.length):
+            t.spare[i] = w.data_norm2 / w.valid
         w.rows_current = False
-        return poisson_residual(w.length, w.y, w.present, w.probe, w.weights)
-    if not w.weighted:
-        for i in range(w.n):
-            w.weights[i] = 1
-    for i in range(levels):
-        subtract_mean(w, i * vectors, (i + 1) * vectors)
-    return dot(w.probe, w.probe, w.length)
+        return poisson_residual(t.length, t.y, t.present, t.spare, t.weights)
+    for i in range(w.options.levels):
+        subtract_mean(t, w.unit, i * vectors, (i + 1) * vectors)
+    return dot(t.spare, t.spare, t.length)
 
 
-cdef inline bint looks_white(const Workspace *w, int levels) noexcept nogil:
-    """Whether neighbours in `probe` correlate by less than three standard errors.
+cdef inline bint looks_white(const Workspace *w) noexcept nogil:
+    """Whether neighbours in `spare` correlate by less than three standard errors.
 
     That says nothing unless they are neighbours in x as well, so x must run one way.
     """
-    cdef const double *z = w.probe
+    cdef const Table *t = &w.exact.table
     cdef double products = 0
     cdef Py_ssize_t i, rises = 0, falls = 0
-    for i in range(1, w.n):
-        products += z[i] * z[i - 1]
-        rises += w.x[i] > w.x[i - 1]
-        falls += w.x[i] < w.x[i - 1]
-    return min(rises, falls) < levels and products * sqrt(w.valid) <= 3 * dot(z, z, w.length)
+    for i in range(1, t.n):
+        products += t.spare[i] * t.spare[i - 1]
+        rises += t.x[i] > t.x[i - 1]
+        falls += t.x[i] < t.x[i - 1]
+    if min(rises, falls) >= w.options.levels:
+        return False
+    return products * sqrt(w.valid) <= 3 * dot(t.spare, t.spare, t.length)
 
 
 cdef inline bint is_signal(const Workspace *w, double chi2) noexcept nogil:
     """Whether this χ² beats a constant by more than m parameters that search noise would."""
     cdef double chance = w.m + 4 * sqrt(2.0 * w.m) + 2 * log(<double>w.valid)
     cdef double gain = w.flat_chi2 - chi2, variance = chi2 / max(w.valid - w.m, 1)
-    if w.poisson:  # the deviance of sparse counts understates their noise
+    if w.options.poisson:  # the deviance of sparse counts understates their noise
         variance = max(variance, 1.0)
     return gain > 1e-24 * w.data_norm2 and gain > chance * variance
 
 
-cdef inline bint has_signal(Workspace *w, int levels) noexcept nogil:
-    w.flat_chi2 = flat_chi2(w, levels)
+cdef inline bint has_signal(Workspace *w) noexcept nogil:
+    w.flat_chi2 = flat_chi2(w)
     return is_signal(w, w.chi2)
 
 
-cdef inline bint is_hopeless(Workspace *w, int levels, int steps, double fall) noexcept nogil:
+cdef inline bint is_hopeless(Workspace *w, int steps, double fall) noexcept nogil:
     """Whether to give up after a step that has lowered χ² by `fall`."""
-    if levels == 0 or steps < NOISE_PATIENCE:
+    if w.options.levels == 0 or steps < NOISE_PATIENCE:
         return False
     if steps == NOISE_PATIENCE:
-        w.flat_chi2 = flat_chi2(w, levels)
-        w.patience = NOISE_PATIENCE if looks_white(w, levels) else PATIENCE
+        w.flat_chi2 = flat_chi2(w)
+        w.patience = NOISE_PATIENCE if looks_white(w) else PATIENCE
     if not is_signal(w, 0.0):  # the scan is constant
         return True
     return steps >= w.patience and not is_signal(w, max(w.chi2 - HORIZON * fall, 0.0))

@@ -1,7 +1,8 @@
-/* A vector of doubles as wide as the instruction set being compiled for.
+/* A vector of reals as wide as the instruction set being compiled for.
  *
- * GCC and Clang give it + - * /, also with a scalar on one side. Other compilers get a plain
- * double. SK_LANES may be set on the command line to test a width that the CPU lacks. */
+ * A real is a double, or a float where SK_SINGLE is defined. GCC and Clang give the vector
+ * + - * /, also with a real on one side. Other compilers get a plain real. SK_LANES counts the
+ * doubles in a register, and may be set on the command line to test a width that the CPU lacks. */
 #ifndef SK_SIMD_H
 #define SK_SIMD_H
 
@@ -9,12 +10,28 @@
 #include <stdint.h>
 #include <string.h>
 
+#ifdef SK_SINGLE
+typedef float sk_real;
+typedef uint32_t sk_word;
+#  define SK_PER_DOUBLE 2
+#  define SK_FRACTION 23 /* the bits of the fraction, and the bias of the exponent */
+#  define SK_BIAS 127
+#  define SK_TYPED(name) name##_ps
+#  define SK_SQRT sqrtf
+#else
+typedef double sk_real;
 typedef uint64_t sk_word;
+#  define SK_PER_DOUBLE 1
+#  define SK_FRACTION 52
+#  define SK_BIAS 1023
+#  define SK_TYPED(name) name##_pd
+#  define SK_SQRT sqrt
+#endif
+#define SK_IS_SINGLE (SK_PER_DOUBLE == 2)
+/* From here on reals are whole numbers, and the low bits of a sum with it hold the other term. */
+#define SK_WHOLE ((sk_real)((sk_word)1 << SK_FRACTION))
 
 #if defined(__GNUC__)
-#  if defined(__x86_64__)
-#    include <immintrin.h>
-#  endif
 #  ifndef SK_LANES
 #    if defined(__AVX512F__)
 #      define SK_LANES 8
@@ -24,56 +41,120 @@ typedef uint64_t sk_word;
 #      define SK_LANES 2
 #    endif
 #  endif
-typedef double sk_vec __attribute__((vector_size(8 * SK_LANES)));
+#  define SK_AVX512 (SK_LANES == 8 && __AVX512F__)
+#  define SK_AVX2 (SK_LANES == 4 && __AVX2__)
+#  if SK_AVX512 || SK_AVX2
+#    include <immintrin.h>
+#  endif
+#  define SK_WIDTH (SK_LANES * SK_PER_DOUBLE)
+typedef sk_real sk_vec __attribute__((vector_size(8 * SK_LANES)));
 typedef sk_word sk_bits __attribute__((vector_size(8 * SK_LANES)));
 #  define SK_LANE(v, i) ((v)[i])
 #else
-#  define SK_LANES 1
-typedef double sk_vec;
+#  define SK_WIDTH 1
+typedef sk_real sk_vec;
 typedef sk_word sk_bits;
 #  define SK_LANE(v, i) (v)
 #endif
 
-static inline sk_vec sk_load(const double *p) { sk_vec v; memcpy(&v, p, sizeof v); return v; }
-static inline sk_vec sk_splat(double a) { sk_vec zero = {0}; return a - zero; }
+static inline sk_vec sk_load(const sk_real *p) { sk_vec v; memcpy(&v, p, sizeof v); return v; }
+static inline sk_vec sk_splat(double a) { sk_vec zero = {0}; return (sk_real)a - zero; }
 
-static inline void sk_store(double *p, sk_vec v) {
+static inline void sk_store(sk_real *p, sk_vec v) {
 #if defined(__GNUC__)
     /* Unlike memcpy, this store cannot alias the pointers and counters of the calling loop. */
-    typedef double unaligned __attribute__((vector_size(8 * SK_LANES), aligned(8)));
+    typedef sk_real unaligned __attribute__((vector_size(8 * SK_LANES), aligned(sizeof *p)));
     *(unaligned *)p = v;
 #else
     *p = v;
 #endif
 }
 
-static inline double sk_sum(sk_vec v) {
-#if SK_LANES == 8
-    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
-#elif SK_LANES == 4
-    return (v[0] + v[2]) + (v[1] + v[3]);
-#elif SK_LANES == 2
-    return v[0] + v[1];
+static inline sk_vec sk_offset(const double *x, double origin) {
+#if SK_AVX512 && SK_IS_SINGLE
+    __m256 low = _mm512_cvtpd_ps(_mm512_loadu_pd(x) - origin);
+    __m256 high = _mm512_cvtpd_ps(_mm512_loadu_pd(x + 8) - origin);
+    return _mm512_insertf32x8(_mm512_castps256_ps512(low), high, 1);
+#elif SK_AVX2 && SK_IS_SINGLE
+    __m128 low = _mm256_cvtpd_ps(_mm256_loadu_pd(x) - origin);
+    __m128 high = _mm256_cvtpd_ps(_mm256_loadu_pd(x + 4) - origin);
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(low), high, 1);
+#elif SK_IS_SINGLE
+    float lanes[SK_WIDTH];
+    for (int i = 0; i < SK_WIDTH; i++) lanes[i] = (float)(x[i] - origin);
+    return sk_load(lanes);
 #else
-    return v;
+    return sk_load(x) - origin;
+#endif
+}
+
+#if SK_WIDTH == 1
+static inline double sk_sum(sk_vec v) { return v; }
+#else
+typedef sk_real sk_part __attribute__((vector_size(16)));
+
+/* The sum of a vector's 16-byte parts. */
+static inline sk_part sk_fold(sk_vec v) {
+#  if SK_AVX512 && SK_IS_SINGLE
+    __m256 half = _mm512_castps512_ps256(v) + _mm512_extractf32x8_ps(v, 1);
+    return _mm256_castps256_ps128(half) + _mm256_extractf128_ps(half, 1);
+#  elif SK_AVX512
+    __m256d half = _mm512_castpd512_pd256(v) + _mm512_extractf64x4_pd(v, 1);
+    return _mm256_castpd256_pd128(half) + _mm256_extractf128_pd(half, 1);
+#  elif SK_AVX2
+    return SK_TYPED(_mm256_extractf128)(v, 0) + SK_TYPED(_mm256_extractf128)(v, 1);
+#  else
+    sk_part parts[SK_LANES / 2];
+    memcpy(parts, &v, sizeof v);
+    for (int i = 1; i < SK_LANES / 2; i++) parts[0] += parts[i];
+    return parts[0];
+#  endif
+}
+
+static inline double sk_sum(sk_vec v) {
+    sk_part p = sk_fold(v);
+#  ifdef SK_SINGLE
+    p += (sk_part){p[2], p[3], p[2], p[3]};
+#  endif
+    return p[0] + p[1];
+}
+#endif
+
+/* Three sums at once, which can share their shuffles. */
+static inline void sk_sums(sk_vec a, sk_vec b, sk_vec c, double *out) {
+#if (SK_AVX512 || SK_AVX2) && SK_IS_SINGLE
+    __m128 p = sk_fold(a), q = sk_fold(b), r = sk_fold(c);
+    p = _mm_unpacklo_ps(p, q) + _mm_unpackhi_ps(p, q);
+    r = _mm_unpacklo_ps(r, r) + _mm_unpackhi_ps(r, r);
+    __m256d sums = _mm256_cvtps_pd(_mm_movelh_ps(p, r) + _mm_movehl_ps(r, p));
+    out[0] = sums[0], out[1] = sums[1], out[2] = sums[2];
+#else
+    out[0] = sk_sum(a), out[1] = sk_sum(b), out[2] = sk_sum(c);
+#endif
+}
+
+/* Ask for memory that will soon be needed. */
+static inline void sk_prefetch(const double *p, size_t count) {
+#if defined(__GNUC__)
+    for (size_t i = 0; i < count; i += 8) __builtin_prefetch(p + i, 0, 2);
 #endif
 }
 
 static inline sk_vec sk_sqrt(sk_vec v) {
-#if SK_LANES == 8 && defined(__AVX512F__)
-    return _mm512_sqrt_pd(v);
-#elif SK_LANES == 4 && defined(__AVX2__)
-    return _mm256_sqrt_pd(v);
+#if SK_AVX512
+    return SK_TYPED(_mm512_sqrt)(v);
+#elif SK_AVX2
+    return SK_TYPED(_mm256_sqrt)(v);
 #else
-    for (int i = 0; i < SK_LANES; i++) SK_LANE(v, i) = sqrt(SK_LANE(v, i));
+    for (int i = 0; i < SK_WIDTH; i++) SK_LANE(v, i) = SK_SQRT(SK_LANE(v, i));
     return v;
 #endif
 }
 
 /* a < b ? yes : no, lane by lane. */
 static inline sk_vec sk_where_less(sk_vec a, sk_vec b, sk_vec yes, sk_vec no) {
-#if SK_LANES == 4 && defined(__AVX2__)
-    return _mm256_blendv_pd(no, yes, (sk_vec)(a < b));
+#if SK_AVX2
+    return SK_TYPED(_mm256_blendv)(no, yes, (sk_vec)(a < b));
 #elif defined(__GNUC__)
     sk_bits mask = (sk_bits)(a < b);
     return (sk_vec)((mask & (sk_bits)yes) | (~mask & (sk_bits)no));
@@ -82,16 +163,34 @@ static inline sk_vec sk_where_less(sk_vec a, sk_vec b, sk_vec yes, sk_vec no) {
 #endif
 }
 
+/* a < b ? b : a, so that a NaN in a stays. */
+static inline sk_vec sk_max(sk_vec a, sk_vec b) {
+#if SK_AVX512
+    return SK_TYPED(_mm512_max)(b, a);
+#elif SK_AVX2
+    return SK_TYPED(_mm256_max)(b, a);
+#else
+    return sk_where_less(a, b, b, a);
+#endif
+}
+
 static inline int sk_any_less(sk_vec a, sk_vec b) {
-#if SK_LANES == 8 && defined(__AVX512F__)
+#if SK_AVX512 && SK_IS_SINGLE
+    return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ) != 0;
+#elif SK_AVX512
     return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ) != 0;
-#elif SK_LANES == 4 && defined(__AVX2__)
-    return _mm256_movemask_pd((sk_vec)(a < b)) != 0;
+#elif SK_AVX2
+    return SK_TYPED(_mm256_movemask)((sk_vec)(a < b)) != 0;
 #else
     int any = 0;
-    for (int i = 0; i < SK_LANES; i++) any |= SK_LANE(a, i) < SK_LANE(b, i);
+    for (int i = 0; i < SK_WIDTH; i++) any |= SK_LANE(a, i) < SK_LANE(b, i);
     return any;
 #endif
+}
+
+/* The nearest whole number, for |a| below half of SK_WHOLE. */
+static inline sk_vec sk_round(sk_vec a) {
+    return (a + (sk_real)1.5 * SK_WHOLE) - (sk_real)1.5 * SK_WHOLE;
 }
 
 /* About log2(a/b) for positive a and b: a whole number k with a/(b 2^k) between 0.66 and 1.51.
@@ -100,17 +199,18 @@ static inline sk_vec sk_octaves(sk_vec a, sk_vec b) {
     sk_bits top, bottom;
     memcpy(&top, &a, sizeof a);
     memcpy(&bottom, &b, sizeof b);
-    top = ((top - bottom + ((sk_word)2047 << 51)) >> 52) | ((sk_word)0x433 << 52);
+    top = (top - bottom + ((sk_word)(2 * SK_BIAS + 1) << (SK_FRACTION - 1))) >> SK_FRACTION;
+    top |= (sk_word)(SK_BIAS + SK_FRACTION) << SK_FRACTION;
     memcpy(&a, &top, sizeof a);
-    return a - (4503599627370496.0 + 1023.0);
+    return a - (SK_WHOLE + SK_BIAS);
 }
 
-/* 2^k for whole k in [-1022, 1023]: adding 2^52 + 1023 leaves the exponent in the low bits. */
+/* 2^k for whole k from 1 - SK_BIAS to SK_BIAS. */
 static inline sk_vec sk_pow2(sk_vec k) {
     sk_bits bits;
-    k = k + (4503599627370496.0 + 1023.0);
+    k = k + (SK_WHOLE + SK_BIAS);
     memcpy(&bits, &k, sizeof k);
-    bits = (bits & 0x7ff) << 52;
+    bits = (bits & (2 * SK_BIAS + 1)) << SK_FRACTION;
     memcpy(&k, &bits, sizeof k);
     return k;
 }

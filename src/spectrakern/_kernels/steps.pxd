@@ -3,11 +3,13 @@
 # Cholesky on the normal equations is the fast path. It squares the condition number, so when a
 # pivot has lost more than ten digits the step comes from a QR of the Jacobian instead.
 
-from libc.math cimport sqrt
+from libc.math cimport NAN, sqrt
+from libc.string cimport memcpy
 
-from spectrakern._kernels.evaluation cimport refresh_rows
-from spectrakern._kernels.linalg cimport back_substitute, cholesky, orthogonalise
-from spectrakern._kernels.simd cimport LANES, load, store
+from spectrakern._kernels.evaluation cimport is_rough, refresh_rows
+from spectrakern._kernels.linalg cimport (
+    back_substitute, cholesky, orthogonalise, set_right_side,
+)
 from spectrakern._kernels.workspace cimport Workspace
 
 
@@ -27,8 +29,7 @@ cdef inline double gradient(const Workspace *w, Py_ssize_t j) noexcept nogil:
 
 cdef inline void select_moving(Workspace *w) noexcept nogil:
     """List the variables that have an effect and that no bound holds back."""
-    cdef Py_ssize_t j
-    w.n_moving = 0
+    cdef Py_ssize_t count = 0, j
     for j in range(w.m):
         w.step[j] = 0
         if w.position[j] <= w.lower[j] and gradient(w, j) <= 0:
@@ -36,20 +37,20 @@ cdef inline void select_moving(Workspace *w) noexcept nogil:
         if w.position[j] >= w.upper[j] and gradient(w, j) >= 0:
             continue
         if w.normal[j * w.width + j] > 0:
-            w.moving[w.n_moving] = j
-            w.n_moving += 1
+            w.moving[count] = j
+            count += 1
+    w.n_moving = count
 
 
 cdef inline void copy_normal(Workspace *w, double damping) noexcept nogil:
     """Set up the damped equations of the moving variables, given the steps of the others."""
     cdef Py_ssize_t count = w.n_moving, a, b, i, j
     cdef double *row
+    if count == w.m:
+        memcpy(w.factor, w.normal, count * w.width * sizeof(double))
     for a in range(count):
         i, row = w.moving[a], w.factor + a * w.width
-        if count == w.m:
-            for b in range(a // LANES, count // LANES + 1):
-                store(row + b * LANES, load(w.normal + a * w.width + b * LANES))
-        else:
+        if count < w.m:
             for b in range(a):
                 row[b] = 0
             for b in range(a, count):
@@ -66,7 +67,7 @@ cdef inline void triangulate(Workspace *w) noexcept nogil:
     cdef Py_ssize_t i, j
     cdef double *column
     refresh_rows(w)
-    orthogonalise(w.rows, w.m, w.length, w.factor, w.pivots, w.width, 1e-30)
+    orthogonalise(w.exact.table.rows, w.m, w.exact.table.length, w.factor, w.pivots, w.width, 1e-30)
     w.rows_current, w.has_triangle = False, True
     for j in range(w.m + 1):
         column = w.triangle + j * w.width
@@ -100,15 +101,27 @@ cdef inline double covariance_pivot() noexcept nogil:
     return 1e-7
 
 
-cdef inline void factorise(
+cdef inline bint factorise(
     Workspace *w, double damping, double cholesky_limit, double qr_limit,
 ) noexcept nogil:
-    cdef bint whole = damping == 0 and w.n_moving == w.m
+    """Return False if that takes a QR, for which the rows are too rough."""
     copy_normal(w, damping)
     cdef double least = cholesky(w.factor, w.pivots, w.n_moving, w.width, cholesky_limit)
-    if least == 0:
+    w.least_pivot, w.factor_damping = least if w.n_moving == w.m else 0.0, damping
+    if least == 0 and not is_rough(w):
         factorise_by_qr(w, damping, qr_limit)
-    w.undamped = whole and least > covariance_pivot()
+    return least > 0 or not is_rough(w)
+
+
+cdef inline bint reuse_factor(Workspace *w) noexcept nogil:
+    """Give the factor the new gradient, if JᵀJ is still the same and its damping hardly counts."""
+    cdef Py_ssize_t j
+    if w.normal_current or w.n_moving < w.m or not w.factor_damping < 1e-3 * w.least_pivot:
+        return False
+    for j in range(w.m):
+        w.solution[j] = gradient(w, j)
+    set_right_side(w.factor, w.pivots, w.m, w.width, w.solution)
+    return True
 
 
 cdef inline bint pin_first_crossing(Workspace *w) noexcept nogil:
@@ -121,6 +134,8 @@ cdef inline bint pin_first_crossing(Workspace *w) noexcept nogil:
     cdef double room, first_room = 0, fraction = 1
     for a in range(w.n_moving):
         j = w.moving[a]
+        if w.lower[j] < w.position[j] + w.solution[a] < w.upper[j]:
+            continue
         room = (w.upper[j] if w.solution[a] > 0 else w.lower[j]) - w.position[j]
         if abs(room) < fraction * abs(w.solution[a]):
             first, first_room, fraction = a, room, room / w.solution[a]
@@ -147,13 +162,14 @@ cdef inline double predicted_gain(const Workspace *w) noexcept nogil:
 
 
 cdef inline Step propose(Workspace *w, double damping) noexcept nogil:
-    """Fill `w.step`."""
+    """Fill `w.step`. The gain is NaN if float32 has too few digits for these equations."""
     cdef Step step = Step(0.0, False)
     cdef Py_ssize_t a, j
     cdef double right
     select_moving(w)
     while True:
-        factorise(w, damping, 1e-10, 1e-26)
+        if not (reuse_factor(w) or factorise(w, damping, 2e-5 if is_rough(w) else 1e-10, 1e-26)):
+            return Step(NAN, False)
         back_substitute(w.factor, w.n_moving, w.width, w.solution)
         if not pin_first_crossing(w):
             break

@@ -3,44 +3,48 @@
 from libc.stdlib cimport calloc
 
 from spectrakern._kernels.contract cimport Model, aligned, padded, row_stride
-from spectrakern._kernels.linalg cimport TILE
-from spectrakern._kernels.problem cimport Constraints
+from spectrakern._kernels.problem cimport Constraints, Options, Scans
+from spectrakern._kernels.products cimport TILE
+from spectrakern._kernels.table cimport Passes, Point, Table, take
+
+cdef enum:
+    FLOAT_PADDING = 64  # the most that a float32 kernel pads x to
+
+
+cdef struct Precision:
+    const Passes *passes  # NULL if this precision is not used
+    Table table
 
 
 cdef struct Workspace:
     const Model *model
     const Constraints *constraints
+    const Options *options
     Py_ssize_t m       # free variables
-    Py_ssize_t n       # points
-    Py_ssize_t length  # points with padding
-    Py_ssize_t stride
     Py_ssize_t width   # row length of the small matrices
     int abort_code
 
     # The scan. Weights are unit/σ, with `unit` a power of two that keeps squares in range.
+    Precision exact    # float64
+    Precision rough    # float32
+    Precision *active
     double *x
-    double *y
-    double *weights
-    double *present  # with counts, whose weights change: 1, or 0 where a point is missing
-    bint poisson
-    bint weighted
     double unit
     double data_norm2
     Py_ssize_t valid
-    double flat_chi2  # of the best constant
-    int patience      # the steps after which a fit that has no signal may be given up
+    double flat_chi2   # of the best constant
+    int patience       # the steps after which a fit that has no signal may be given up
     const double *start
 
     # The last evaluation.
-    double *params
-    double *kernel_params
-    double *residual
-    double *probe  # a second residual
-    double *jacobian
-    double **rows  # m rows of the Jacobian by the variables, then the residual
-    bint rows_current  # whether they belong to `position`
+    Point point
+    bint rows_current  # whether the active table's rows belong to `position`
 
     # The iteration, one entry a variable.
+    int steps
+    double damping
+    double growth      # of the damping, if the next step fails
+    double *origin     # where the fit began
     double *position
     double *trial
     double *step
@@ -58,7 +62,10 @@ cdef struct Workspace:
     # Small matrices.
     double *normal     # upper triangle of [J r]ᵀ[J r] at `position`
     bint normal_current  # False while JᵀJ is that of an earlier position
-    bint undamped      # whether `factor` is that of JᵀJ itself, for all variables
+    # If `factor` is a Cholesky factor of `normal` for all variables, the least ratio of a pivot to
+    # its diagonal entry, and otherwise 0. Then the damping that it holds.
+    double least_pivot
+    double factor_damping
     double *triangle   # R of the QR of [J r], one column a row, once `has_triangle`
     bint has_triangle
     double *factor
@@ -68,25 +75,23 @@ cdef struct Workspace:
     Py_ssize_t stack_length
 
 
-cdef inline double *take(double *base, Py_ssize_t *used, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t at = used[0]
-    used[0] += (count + 7) // 8 * 8
-    return base + at if base != NULL else NULL
+cdef inline Py_ssize_t lay_out_points(Workspace *w, double *base) noexcept nogil:
+    cdef Py_ssize_t used = 0, n = w.exact.table.n
+    cdef double *jacobian = take(base, &used, w.model.n_params * row_stride(n))
+    w.x = take(base, &used, n + FLOAT_PADDING)
+    w.exact.table.x = w.rough.table.x = w.x
+    used += w.exact.passes.lay_out(&w.exact.table, take(base, &used, 0), jacobian)
+    if w.rough.passes != NULL:
+        used += w.rough.passes.lay_out(&w.rough.table, take(base, &used, 0), jacobian)
+    return used
 
 
 cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     """Point the arrays into `base`, and return the number of doubles that they take."""
-    cdef Py_ssize_t used = 0, p = w.model.n_params, square = w.width * w.width
-    w.x = take(base, &used, w.stride)
-    w.y = take(base, &used, w.stride)
-    w.weights = take(base, &used, w.stride)
-    w.present = take(base, &used, w.stride)
-    w.residual = take(base, &used, w.stride)
-    w.jacobian = take(base, &used, p * w.stride)
-    w.probe = take(base, &used, w.stride)
-    w.params = take(base, &used, p)
-    w.kernel_params = take(base, &used, p)
-    w.rows = <double **>take(base, &used, w.width)
+    cdef Py_ssize_t used = lay_out_points(w, base), p = w.model.n_params, square = w.width * w.width
+    w.point.params = take(base, &used, p)
+    w.point.taken = take(base, &used, p)
+    w.origin = take(base, &used, w.width)
     w.position = take(base, &used, w.width)
     w.trial = take(base, &used, w.width)
     w.step = take(base, &used, w.width)
@@ -107,21 +112,25 @@ cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     return used
 
 
-cdef inline void *allocate(
-    Workspace *w, const Model *model, const Constraints *constraints, Py_ssize_t n,
-) noexcept nogil:
-    """Set up `w`. Return the block to free afterwards, or NULL."""
-    cdef Py_ssize_t m = constraints.n_free, j
-    w.model, w.constraints, w.m, w.n, w.abort_code = model, constraints, m, n, 0
-    w.length, w.stride = padded(n), row_stride(n)
-    w.width = ((m + TILE) // TILE * TILE + 7) // 8 * 8
-    w.stack_length = padded(2 * m + 1)
+cdef inline void *allocate(Workspace *w, const Scans *scans) noexcept nogil:
+    """Set up `w`, given its problem and passes. Return the block to free afterwards, or NULL."""
+    cdef Table *table = &w.exact.table
+    cdef Py_ssize_t i
+    w.m, w.abort_code = w.constraints.n_free, 0
+    w.width = ((w.m + TILE) // TILE * TILE + 7) // 8 * 8
+    w.stack_length = padded(2 * w.m + 1)
+    table.model, table.constraints, table.poisson = w.model, w.constraints, w.options.poisson
+    table.n, table.width, table.start.shared = scans.n, w.width, False
+    w.rough.table = w.exact.table
+    w.rough.table.start.shared = scans.count > 1 and not (
+        scans.x_step or scans.start_step or scans.lower or scans.upper
+    )
     cdef void *memory = calloc(lay_out(w, NULL) + 8, sizeof(double))
     if memory == NULL:
         return NULL
     lay_out(w, aligned(memory))
-    for j in range(w.width):
-        w.rows[j] = w.jacobian + constraints.leader[j] * w.stride if j < m else w.residual
+    for i in range(scans.n):
+        table.present[i] = 1
     return memory
 
 

@@ -120,7 +120,9 @@ class ATRCurve(Curve[ATRDefinition]):
         return self.settings.pack()
 
     def kernel(self) -> Kernel:
-        return compiled_kernel(_kernels.fresnel.KERNEL, self.packed, len(self.table))
+        return compiled_kernel(
+            _kernels.fresnel.KERNEL, self.packed, len(self.table), _kernels.fresnel_single.KERNEL
+        )
 
     def reference(self) -> ReferenceKernel:
         return partial(reference.evaluate, self.settings)

@@ -130,7 +130,9 @@ class FabryPerotCurve(Curve[FabryPerotDefinition]):
         return self if plain else self.changed(scan_order=1, turns=0)
 
     def kernel(self) -> Kernel:
-        return compiled_kernel(_kernels.airy.KERNEL, self.packed, len(self.table))
+        return compiled_kernel(
+            _kernels.airy.KERNEL, self.packed, len(self.table), _kernels.airy_single.KERNEL
+        )
 
     def reference(self) -> ReferenceKernel:
         return partial(reference.evaluate, self.settings)

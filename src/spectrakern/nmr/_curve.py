@@ -52,7 +52,9 @@ class LineCurve(Curve[LineDefinition]):
         return np.array([self.model.lines, self.voigt], float)
 
     def kernel(self) -> Kernel:
-        return compiled_kernel(_kernels.nmr.KERNEL, self.settings, len(self.table))
+        return compiled_kernel(
+            _kernels.nmr.KERNEL, self.settings, len(self.table), _kernels.nmr_single.KERNEL
+        )
 
     def reference(self) -> ReferenceKernel:
         return partial(reference.evaluate, self.voigt)

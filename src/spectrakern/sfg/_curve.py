@@ -123,7 +123,9 @@ class SFGCurve(Curve[SFGDefinition]):
         return variant
 
     def kernel(self) -> Kernel:
-        return compiled_kernel(_kernels.sfg.KERNEL, self.packed, len(self.table))
+        return compiled_kernel(
+            _kernels.sfg.KERNEL, self.packed, len(self.table), _kernels.sfg_single.KERNEL
+        )
 
     def reference(self) -> ReferenceKernel:
         return partial(reference.evaluate, self.settings)

@@ -1,0 +1,103 @@
+# Approach the minimum in float32, where a vector holds twice the points.
+#
+# The steps are those of Levenberg–Marquardt; the variables and the small matrices stay float64. The
+# approach decides nothing. It ends as soon as float32 may be too coarse, and the float64 solver
+# goes on from there, so that every verdict, χ² and covariance is its own. After an approach that
+# went well, it needs one evaluation to find that it is at the minimum.
+
+from libc.math cimport INFINITY, sqrt
+
+from spectrakern._kernels.evaluation cimport begin
+from spectrakern._kernels.signal cimport is_hopeless
+from spectrakern._kernels.steps cimport Step, place_trial, propose
+from spectrakern._kernels.trial cimport (
+    CRAWLING, move_to_trial, must_stop, negligible_gain, try_damped_step,
+)
+from spectrakern._kernels.workspace cimport Workspace
+
+cdef extern from * nogil:
+    """
+    #define SK_ROUNDING 2e-7
+    #define SK_LEAST_SQUARE 1e-24
+    #define SK_SLOWDOWN 20.0
+    """
+    const double ROUNDING "SK_ROUNDING"  # of a float32 model, beside the data: a few last bits
+    # A sum of squares below this has terms that underflow in float32.
+    const double LEAST_SQUARE "SK_LEAST_SQUARE"
+    # Gauss–Newton converges quadratically at first and linearly in the end, so the next gain may
+    # be this much more than the last two suggest.
+    const double SLOWDOWN "SK_SLOWDOWN"
+
+
+cdef enum Ending:
+    ARRIVED      # the next step is expected to be negligible
+    CLOSE_BY     # a short step is left, below what float32 can resolve
+    UNFINISHED
+    HOPELESS     # there is no signal
+
+
+cdef inline double blur(const Workspace *w) noexcept nogil:
+    """How far χ² may be off in float32."""
+    cdef double error = ROUNDING * sqrt(w.data_norm2)
+    return 5 * ROUNDING * w.chi2 + error * (sqrt(w.chi2) + error)
+
+
+cdef inline double finest_gain(const Workspace *w) noexcept nogil:
+    """The gain that the rounding of the model makes up: m of its n components can be fitted."""
+    return ROUNDING * ROUNDING * w.data_norm2 * w.m / w.valid
+
+
+cdef inline bint is_in_range(const Workspace *w) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(w.m):
+        if not LEAST_SQUARE < w.normal[j * w.width + j] < 1 / LEAST_SQUARE:
+            return False
+    return True
+
+
+cdef inline Ending arrive(Workspace *w, Step step) noexcept nogil:
+    """Take the last step without evaluating it, since float64 does that anyway."""
+    place_trial(w, 1.0)
+    move_to_trial(w)
+    w.chi2 = max(w.chi2 - step.gain, 0.0)
+    w.damping *= 0.1
+    return ARRIVED if finest_gain(w) < negligible_gain(w) else CLOSE_BY
+
+
+cdef inline Ending descend(Workspace *w) noexcept nogil:
+    cdef double last_gain = INFINITY, enough, fall = -1
+    cdef Step step
+    while w.steps < min(w.options.max_iterations, CRAWLING) and is_in_range(w) and not must_stop(w):
+        step, enough = propose(w, w.damping), max(negligible_gain(w), finest_gain(w))
+        if not step.gain > (finest_gain(w) if fall > 0 else enough):
+            return UNFINISHED
+        if fall > 0.5 * last_gain and not step.bounded:
+            if step.gain * min(SLOWDOWN * step.gain / last_gain, 1.0) < enough:
+                return arrive(w, step)
+        # Steps that χ² cannot confirm are trusted only for as long as they shrink quickly.
+        if step.gain < 4 * blur(w) and (fall < 0 or step.gain > 0.25 * last_gain):
+            if w.steps or w.growth > 2:
+                return UNFINISHED
+        fall, last_gain = try_damped_step(w, step, blur(w)), step.gain
+        if fall > 0 and is_hopeless(w, w.steps, fall):
+            return HOPELESS
+    return UNFINISHED
+
+
+cdef inline Ending approach(Workspace *w) noexcept nogil:
+    """Move `position`, and leave in `chi2` what float64 should find there."""
+    cdef Ending ending = UNFINISHED
+    w.rough.table.weighted, w.rough.table.has_gaps = w.exact.table.weighted, w.exact.table.has_gaps
+    w.rough.passes.copy_scan(
+        &w.rough.table, w.exact.table.y, w.exact.table.weights, w.exact.table.present
+    )
+    w.active = &w.rough
+    if begin(w):
+        ending = descend(w)
+    w.active = &w.exact
+    return ending
+
+
+cdef inline bint is_confirmed(const Workspace *w, double chi2) noexcept nogil:
+    """Whether float64 finds about the χ² that the approach has promised, or less."""
+    return chi2 <= 1.01 * w.chi2 + (100 * ROUNDING) ** 2 * w.data_norm2

@@ -1,0 +1,1 @@
+PASSES: int

@@ -1,0 +1,89 @@
+# Try a step, and adapt the damping to how it went. Both stages of a fit do that alike.
+
+from libc.math cimport sqrt
+
+from spectrakern._kernels.evaluation cimport evaluate, linearise, refresh_normal
+from spectrakern._kernels.steps cimport Step, count_crossings, place_trial
+from spectrakern._kernels.workspace cimport Workspace
+
+cdef enum:
+    CRAWLING = 20  # steps after which a fit is taken to be in a curved valley
+
+
+cdef inline bint must_stop(const Workspace *w) noexcept nogil:
+    cdef const int *cancel = w.options.cancel
+    return w.abort_code < 0 or (cancel != NULL and (<volatile int *>cancel)[0])
+
+
+cdef inline void return_to_origin(Workspace *w) noexcept nogil:
+    cdef Py_ssize_t j
+    w.steps, w.damping, w.growth = 0, 1e-3, 2
+    for j in range(w.m):
+        w.position[j] = w.origin[j]
+        w.scale[j] = w.crossings[j] = 0
+
+
+cdef inline double negligible_gain(const Workspace *w) noexcept nogil:
+    """The tolerance, and how much χ² changes when the model is rounded."""
+    return w.options.tolerance * w.chi2 + 4e-16 * sqrt(w.chi2) * sqrt(w.data_norm2)
+
+
+cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noexcept nogil:
+    """Linearise, and refuse a step that has flung a variable to where it hardly has an effect.
+
+    Such a step may well lower χ², but it lands on a plateau from which there is no way back.
+    """
+    cdef double *before = w.solution
+    cdef Py_ssize_t j
+    for j in range(w.m):
+        before[j] = w.normal[j * w.width + j]
+    if not linearise(w, close_by):
+        return False
+    for j in range(w.m):
+        if w.normal[j * w.width + j] < 1e-8 * before[j] and not bounded:
+            return False
+    return True
+
+
+cdef inline void move_to_trial(Workspace *w) noexcept nogil:
+    w.position, w.trial = w.trial, w.position
+    w.steps += 1
+    count_crossings(w)
+
+
+cdef inline double try_step(
+    Workspace *w, Step step, double length, double required, double blur, bint may_reuse,
+) noexcept nogil:
+    """Take the step if it lowers χ² by more than `required`. Return the fall, or else −1.
+
+    A fall that is within the `blur` of χ² from the predicted one is taken to be that.
+    """
+    place_trial(w, length)
+    cdef double chi2 = evaluate(w, w.trial), fall = w.chi2 - chi2
+    if abs(fall - step.gain) < blur:
+        fall = step.gain
+    if not fall > required:
+        return -1
+    # JᵀJ, the dearest part of a step, hardly changes over a short one that went as predicted.
+    cdef bint close_by = may_reuse and fall < 3e-3 * chi2 and 0.9 < fall / step.gain < 1.1
+    if not linearise_trial(w, step.bounded, close_by):
+        evaluate(w, w.position)
+        linearise(w, False)
+        return -1
+    w.chi2 = chi2
+    move_to_trial(w)
+    return fall
+
+
+cdef inline double try_damped_step(Workspace *w, Step step, double blur) noexcept nogil:
+    """As `try_step`, for Levenberg–Marquardt."""
+    cdef double fall = -1, ratio
+    if step.gain > 0:
+        fall = try_step(w, step, 1.0, 1e-4 * step.gain, blur, w.steps < CRAWLING // 2)
+    if fall < 0:
+        refresh_normal(w)
+        w.damping, w.growth = w.damping * w.growth, 2 * w.growth
+    else:  # Nielsen's rule, but quicker to let go when the linear model predicts well
+        ratio = 2 * fall / step.gain - 1
+        w.damping, w.growth = max(w.damping * max(0.1, 1 - ratio * ratio * ratio), 1e-40), 2
+    return fall
