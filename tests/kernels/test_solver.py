@@ -27,7 +27,7 @@ def test_every_solver_gives_up_a_dark_scan(solver):
     model, x, truth = EXAMPLES["sfg-Aa"]
     fit = model.fit(x, np.random.default_rng(0).normal(0, 0.01, x.size), truth, solver=solver)
     assert fit.status == "no band found"
-    assert fit.iterations <= 100
+    assert fit.iterations <= 30
 
 
 @pytest.mark.parametrize("shuffled", [False, True])

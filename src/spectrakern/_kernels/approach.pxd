@@ -28,6 +28,9 @@ cdef extern from * nogil:
     # be this much more than the last two suggest.
     const double SLOWDOWN "SK_SLOWDOWN"
 
+cdef enum:
+    MOST_FAILURES = 4  # in a row, before the float32 Jacobian comes under suspicion
+
 
 cdef enum Ending:
     ARRIVED      # the next step is expected to be negligible
@@ -79,6 +82,8 @@ cdef inline Ending descend(Workspace *w) noexcept nogil:
             if w.steps or w.growth > 2:
                 return UNFINISHED
         fall, last_gain = try_damped_step(w, step, blur(w)), step.gain
+        if fall == -INFINITY or w.growth > 2 << MOST_FAILURES:
+            return UNFINISHED
         if fall > 0 and is_hopeless(w, w.steps, fall):
             return HOPELESS
     return UNFINISHED

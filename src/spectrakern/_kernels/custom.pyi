@@ -2,6 +2,10 @@ from collections.abc import Callable
 
 from .._base.typing import FloatArray
 
+CALL_BACK: int
+GUARDED: int
+FORWARD: int
+
 class Callback:
     raised: list[BaseException]
     def __init__(
@@ -9,7 +13,8 @@ class Callback:
         function: Callable[[FloatArray, FloatArray, bool], tuple[FloatArray, FloatArray | None]],
         n_params: int,
     ) -> None: ...
-    def addresses(self) -> tuple[int, int]: ...
+    @property
+    def address(self) -> int: ...
 
 class Guard:
     def __init__(
@@ -21,4 +26,5 @@ class Guard:
         lower: FloatArray,
         upper: FloatArray,
     ) -> None: ...
-    def addresses(self) -> tuple[int, int]: ...
+    @property
+    def address(self) -> int: ...

@@ -1,14 +1,15 @@
 """Make a user's function keep the kernel contract.
 
 `Callback` turns a Python function into a kernel. `Guard` wraps that or a compiled kernel, and
-supplies by central differences the Jacobian that it lacks.
+supplies by differences the Jacobian that it lacks.
 """
 
 from libc.string cimport memcpy
 
 from spectrakern._kernels.buffers cimport source, target
-from spectrakern._kernels.contract cimport KERNEL_OK, Model, kernel_function
+from spectrakern._kernels.contract cimport KERNEL_OK, Model, kernel_function, single_function
 from spectrakern._kernels.differences cimport INTERRUPTED, RAISED, Guarded, guarded_kernel
+from spectrakern._kernels.forward cimport forward_kernel
 
 import numpy as np
 
@@ -26,10 +27,10 @@ cdef class Callback:
     def __init__(self, function, Py_ssize_t n_params):
         self.function, self.n_params, self.raised = function, n_params, []
 
-    def addresses(self):
-        """Return those of the kernel and of its data."""
-        cdef kernel_function function = call_back
-        return <size_t>function, <size_t><void *>self
+    @property
+    def address(self):
+        """The data of CALL_BACK."""
+        return <size_t><void *>self
 
 
 cdef object array_of(Py_ssize_t n, const double *numbers):
@@ -80,7 +81,12 @@ cdef class Guard:
         self.guarded = Guarded(inner, has_jacobian, source(lower, p), source(upper, p))
         self.kept = owner, lower, upper
 
-    def addresses(self):
-        """Return those of the kernel and of its data."""
-        cdef kernel_function function = guarded_kernel
-        return <size_t>function, <size_t>&self.guarded
+    @property
+    def address(self):
+        """The data of GUARDED and of its float32 twin FORWARD."""
+        return <size_t>&self.guarded
+
+
+CALL_BACK = <size_t><kernel_function>call_back
+GUARDED = <size_t><kernel_function>guarded_kernel
+FORWARD = <size_t><single_function>forward_kernel

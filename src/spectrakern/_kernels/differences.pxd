@@ -14,6 +14,7 @@ from libc.string cimport memcpy, memset
 from spectrakern._kernels.contract cimport (
     KERNEL_NO_MEMORY, KERNEL_OK, KERNEL_UNDEFINED, Model, aligned,
 )
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vmax, vsum, where_less
 
 cdef extern from * nogil:
     """
@@ -63,23 +64,39 @@ cdef struct Search:
     double growth  # 1e4, 1e8, 1e16, 1e32: the next widening of a step that had no effect at all
 
 
+cdef inline Py_ssize_t vectors(Py_ssize_t n) noexcept nogil:
+    return (n + LANES - 1) // LANES
+
+
+cdef inline double largest(vec v) noexcept nogil:
+    cdef double lanes[LANES]
+    cdef int i
+    store(lanes, v)
+    for i in range(1, LANES):
+        lanes[0] = max(lanes[0], lanes[i])
+    return lanes[0]
+
+
 cdef inline int call(
     const Model *model, Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
     double *values, double *jacobian,
 ) noexcept nogil:
-    """Run the user's kernel so that a row it forgets is NaN, not whatever was there."""
-    cdef Py_ssize_t k
-    values[0] = NAN
+    """Run the user's kernel so that a point it leaves out is NaN, not whatever was there."""
+    cdef Py_ssize_t i, k
+    memset(values, 0xFF, n * sizeof(double))  # a NaN
     for k in range(model.n_params if jacobian != NULL else 0):
-        jacobian[k * stride] = NAN
-    return model.function(n, stride, x, params, values, jacobian, model.data)
+        memset(jacobian + k * stride, 0xFF, n * sizeof(double))
+    cdef int code = model.function(n, stride, x, params, values, jacobian, model.data)
+    for i in range(n, vectors(n) * LANES):
+        values[i] = 0
+    return code
 
 
 cdef inline int shifted(Point *at, Py_ssize_t k, double value, double *out) noexcept nogil:
     """Evaluate with parameter k at `value`. Undefined if that loses a point that was finite."""
     cdef double own = at.params[k]
+    cdef vec zero = splat(0.0), infinity = splat(INFINITY), total = zero, finite
     cdef Py_ssize_t i
-    cdef bint lost = False
     if not (at.guarded.lower[k] <= value <= at.guarded.upper[k] and isfinite(value)):
         return KERNEL_UNDEFINED
     at.params[k] = value
@@ -87,27 +104,29 @@ cdef inline int shifted(Point *at, Py_ssize_t k, double value, double *out) noex
     at.params[k] = own
     if code != KERNEL_OK:
         return code
-    for i in range(at.n):
-        lost |= (fabs(at.values[i]) < INFINITY) & (not fabs(out[i]) < INFINITY)
-    return KERNEL_UNDEFINED if lost else KERNEL_OK
+    for i in range(vectors(at.n)):  # 0 × a number is 0, and 0 × anything else is NaN
+        finite = vabs(load(at.values + i * LANES))
+        total += where_less(finite, infinity, zero * load(out + i * LANES), zero)
+    return KERNEL_OK if vsum(total) == 0 else KERNEL_UNDEFINED
 
 
 cdef inline Difference parabola(Point *at, double a, double b) noexcept nogil:
     """Replace `first` by the slope of the parabola through the values at offsets 0, a and b."""
-    cdef Difference d = Difference(KERNEL_OK, fabs(a), 0, 0, 0)
     cdef double ratio = a / b, weight = 1 / (1 - ratio), inverse = 1 / a
-    cdef double rise, half_bend
+    cdef vec zero = splat(0.0), change = zero, bend = zero, size = zero, value, rise, half_bend
     cdef Py_ssize_t i
-    for i in range(at.n):
-        rise = at.first[i] - at.values[i]
-        half_bend = ((at.second[i] - at.values[i]) * ratio - rise) * ratio * weight
+    for i in range(vectors(at.n)):
+        value = load(at.values + i * LANES)
+        rise = load(at.first + i * LANES) - value
+        half_bend = ((load(at.second + i * LANES) - value) * ratio - rise) * ratio * weight
         rise -= half_bend
-        at.first[i] = rise * inverse
-        if rise == rise and (rise != 0 or half_bend != 0):
-            d.change = max(d.change, fabs(rise))
-            d.bend = max(d.bend, 2 * fabs(half_bend))
-            d.noise = max(d.noise, DBL_EPSILON * fabs(at.values[i]))
-    return d
+        store(at.first + i * LANES, rise * inverse)
+        rise, half_bend = vabs(rise), vabs(half_bend)
+        change, bend = vmax(change, rise), vmax(bend, half_bend)  # which pass over a NaN
+        size = vmax(size, where_less(zero, rise + half_bend, vabs(value), zero))
+    return Difference(
+        KERNEL_OK, fabs(a), largest(change), 2 * largest(bend), DBL_EPSILON * largest(size)
+    )
 
 
 cdef inline Difference difference(Point *at, Py_ssize_t k, double step) noexcept nogil:

@@ -74,9 +74,9 @@ cdef inline bint begin(Workspace *w) noexcept nogil:
     """Evaluate and linearise at the start, as far as the last scan has not done so already."""
     expand(w, w.position)
     w.rows_current = w.has_triangle = False
-    if w.active.passes.begin(&w.active.table, w.point, &w.chi2, w.normal) != KERNEL_OK:
-        return False
-    return isfinite(w.chi2) and take_normal(w)
+    cdef int code = w.active.passes.begin(&w.active.table, w.point, &w.chi2, w.normal)
+    w.abort_code = min(code, w.abort_code)
+    return code == KERNEL_OK and isfinite(w.chi2) and take_normal(w)
 
 
 cdef inline void restore_rows(Workspace *w) noexcept nogil:

@@ -144,6 +144,8 @@ cdef inline Status minimise(Workspace *w) noexcept nogil:
     return_to_origin(w)
     if w.rough.passes != NULL:
         ending = approach(w)
+        if must_stop(w):
+            return ABORTED
         if w.steps and take_over(w, ending == CLOSE_BY):
             if ending == HOPELESS:
                 return NO_SIGNAL

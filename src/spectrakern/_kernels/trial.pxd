@@ -1,8 +1,8 @@
 # Try a step, and adapt the damping to how it went. Both stages of a fit do that alike.
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 
-from spectrakern._kernels.evaluation cimport evaluate, linearise, refresh_normal
+from spectrakern._kernels.evaluation cimport evaluate, is_rough, linearise, refresh_normal
 from spectrakern._kernels.steps cimport Step, count_crossings, place_trial
 from spectrakern._kernels.workspace cimport Workspace
 
@@ -56,14 +56,15 @@ cdef inline double try_step(
 ) noexcept nogil:
     """Take the step if it lowers χ² by more than `required`. Return the fall, or else −1.
 
-    A fall that is within the `blur` of χ² from the predicted one is taken to be that.
+    Return −∞ if the model is not finite there. A fall that differs from the predicted one by less
+    than the `blur` of χ² is taken to be that.
     """
     place_trial(w, length)
     cdef double chi2 = evaluate(w, w.trial), fall = w.chi2 - chi2
     if abs(fall - step.gain) < blur:
         fall = step.gain
     if not fall > required:
-        return -1
+        return -1 if chi2 < INFINITY else -INFINITY
     # JᵀJ, the dearest part of a step, hardly changes over a short one that went as predicted.
     cdef bint close_by = may_reuse and fall < 3e-3 * chi2 and 0.9 < fall / step.gain < 1.1
     if not linearise_trial(w, step.bounded, close_by):
@@ -80,6 +81,8 @@ cdef inline double try_damped_step(Workspace *w, Step step, double blur) noexcep
     cdef double fall = -1, ratio
     if step.gain > 0:
         fall = try_step(w, step, 1.0, 1e-4 * step.gain, blur, w.steps < CRAWLING // 2)
+    if fall == -INFINITY and is_rough(w):  # that says nothing about float64
+        return fall
     if fall < 0:
         refresh_normal(w)
         w.damping, w.growth = w.damping * w.growth, 2 * w.growth

@@ -70,6 +70,7 @@ class LineSteps(StepwiseFits[LineCurve]):
         fit_one = super().fit
         fits = [fit_one(count, start[None], polish) for start in starts]
         for fit in fits:
+            self._turn_upright(count, fit.values)
             if self._cancels(self._lines(fit.values[0])):
                 fit.chi2[:] *= CANCELLING_PENALTY
         return ranked(self.rivals, *fits)
@@ -90,6 +91,14 @@ class LineSteps(StepwiseFits[LineCurve]):
 
     def _lines(self, values: FloatArray) -> FloatArray:
         return values[2:].reshape(-1, 3 + self.curve.voigt)
+
+    def _turn_upright(self, count: int, values: FloatArray) -> None:
+        """Bring a free phase within ±90°, in place: half a turn only negates every area."""
+        turned, halves = values.copy(), np.round(np.nan_to_num(values[0, 1]) / 180)
+        turned[0, 1] -= 180 * halves
+        self._lines(turned[0])[:, 0] *= (-1) ** halves
+        if halves and self.task(count).problem.constraints.admit(turned, values)[0]:
+            values[:] = turned
 
     def _cancels(self, lines: FloatArray) -> bool:
         """Say whether a line lies within the half width of one of the other sign."""

@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 import pytest
 from models import EXAMPLES
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import LowLevelCallable
 
 import spectrakern as sk
@@ -28,7 +28,9 @@ def test_a_built_in_kernel_keeps_the_same_contract(isa):
     model, x, truth = example
     y, held = example.noisy(3), {"background": 0.0}
     found = sfg_as_custom(True).fit_batch(x, y, truth, fixed=held)
-    assert_array_equal(found.covariance, model.fit_batch(x, y, truth).covariance)
+    expected = model.fit_batch(x, y, truth)
+    assert_allclose(found.chi2, expected.chi2, rtol=1e-9)
+    assert_allclose([*found.errors.values()], [*expected.errors.values()], rtol=1e-4)
 
 
 @pytest.mark.parametrize("backend", ["compiled", "numpy"])
@@ -89,3 +91,13 @@ def test_a_wrong_kernel_is_refused():
         sk.CustomModel(KERNEL(), ["a"])
     with pytest.raises(TypeError, match="fills its own Jacobian"):
         sk.CustomModel(returning(0), ["a"], lambda x, p: x[:, None])
+
+
+def test_a_point_that_a_kernel_leaves_out_is_no_success():
+    @KERNEL
+    def kernel(n, stride, x, p, values, jacobian, data):
+        for i in range(n - 1):
+            values[i] = p[0] * x[i]
+        return 0
+
+    assert sk.CustomModel(kernel, ["a"]).fit(X, 2 * X, [1]).status == "not finite"

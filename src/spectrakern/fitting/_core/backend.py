@@ -115,4 +115,6 @@ def make_group(
     weights = np.where(present, 1.0 if sigma is None else 1 / sigma, 0.0)
     function = partial(run_kernel, curve.within(variables), x, derivatives=True)
     y = np.where(present, y, 0.0)
-    return Group(function, variables, y, weights, start, shared, 1 + curve.is_complex)
+    parts, steps = 1 + curve.is_complex, np.diff(x)
+    ordered = bool(np.minimum((steps > 0).sum(axis=1), (steps < 0).sum(axis=1)).max() < parts)
+    return Group(function, variables, y, weights, start, shared, parts, ordered=ordered)

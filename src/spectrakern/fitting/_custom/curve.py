@@ -9,13 +9,14 @@ import numpy as np
 
 from ..._base.outcome import Variables
 from ..._base.typing import FloatArray
-from ..._kernels.custom import Callback, Guard
+from ..._kernels.custom import CALL_BACK, FORWARD, GUARDED, Callback, Guard
 from ..._kernels.driver import Kernel
 from ..._reference import custom as reference
 from .._core.backend import evaluate
 from .._core.curve import Curve, ReferenceKernel
 from .._core.definition import Definition
 from .._core.parameters import Parameter
+from . import jit
 from .function import CompiledFunction, PythonFunction, as_compiled
 
 
@@ -26,6 +27,7 @@ class CustomDefinition(Definition):
     function: Any
     _names: tuple[str, ...]
     _jacobian: Any
+    jit: bool = False
 
 
 class CustomCurve(Curve[CustomDefinition]):
@@ -36,7 +38,10 @@ class CustomCurve(Curve[CustomDefinition]):
         function, self.has_jacobian = model.function, model._jacobian is not None
         self.name = str(getattr(function, "__name__", type(function).__name__))
         self.callable = as_compiled(function) or PythonFunction(function, model._jacobian)
-        self.holds_gil = isinstance(self.callable, PythonFunction)
+        self.jitted: Any = None
+        if model.jit and isinstance(self.callable, PythonFunction):
+            self.callable, self.jitted = _compiled(self.callable, len(self.table))
+        self.holds_gil = isinstance(self.callable, PythonFunction) and self.jitted is None
         self.limits = self.table.lower, self.table.upper  # where finite differences may step
 
     def parameters(self) -> Iterable[Parameter]:
@@ -57,9 +62,11 @@ class CustomCurve(Curve[CustomDefinition]):
         p, inner, raised = len(self.table), self.callable, []
         if isinstance(inner, PythonFunction):
             callback = Callback(inner, p)
-            inner, raised = CompiledFunction(*callback.addresses(), callback), callback.raised
+            address = CALL_BACK if self.jitted is None else self.jitted.address
+            inner = CompiledFunction(address, callback.address, (callback, self.jitted))
+            raised = callback.raised
         guard = Guard(inner.address, inner.data, inner, self.has_jacobian, *self.limits)
-        return Kernel(*guard.addresses(), p, guard, raised)
+        return Kernel(GUARDED, guard.address, p, guard, raised, 0 if self.has_jacobian else FORWARD)
 
     def reference(self) -> ReferenceKernel:
         return partial(reference.evaluate, self.callable, self.has_jacobian, *self.limits)
@@ -79,3 +86,14 @@ class CustomCurve(Curve[CustomDefinition]):
         if slopes and getattr(self.model.function, "slopes", True) is not None:
             arrays["slopes"] = evaluate(self, x, values, derivatives=True)
         return arrays
+
+
+def _compiled(plain: PythonFunction, count: int) -> tuple[PythonFunction, Any]:
+    """Return the function compiled by Numba, both for calls from Python and as a kernel."""
+    jacobian = plain.jacobian
+    function = jit.compile_function(
+        "function", plain.function, (1, 2) if jacobian is True else (1,)
+    )
+    if callable(jacobian):
+        jacobian = jit.compile_function("jacobian", jacobian, (2,))
+    return PythonFunction(function, jacobian), jit.make_kernel(function, jacobian, count, CALL_BACK)

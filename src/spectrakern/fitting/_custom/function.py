@@ -11,6 +11,7 @@ from ..._base.checks import real_array
 from ..._base.typing import FloatArray
 from ..._kernels import driver
 from .._core.backend import run_compiled
+from . import jit
 
 SIGNATURE = "int (Py_ssize_t, Py_ssize_t, double *, double *, double *, double *, void *)"
 
@@ -87,7 +88,8 @@ def as_compiled(function: Any) -> CompiledFunction | None:
         return CompiledFunction(inner.address, _address(function.user_data), function)
     if kind == "CFunc":
         _check_prototype(function.ctypes)
-        return CompiledFunction(function.address, 0, function)
+        guarded = jit.guard_cfunc(function)
+        return CompiledFunction(guarded.address, 0, (guarded, function))
     if kind == "PyCapsule":
         _check_signature((_capsule_name(function) or b"").decode())
     elif isinstance(function, _FOREIGN_FUNCTION):

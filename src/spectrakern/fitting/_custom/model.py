@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..._base.typing import Backend
 from .._model import Model, Roles
 from .curve import CustomCurve, CustomDefinition
@@ -32,6 +34,10 @@ class CustomModel(Model, CustomDefinition):
         Python one returns ``(values, jacobian)``, and a compiled one fills its rows. By default it
         comes from central differences, which stay within a fit's bounds.
     backend : {"compiled", "numpy"}
+    jit : bool, default False
+        Compile a Python `function` and `jacobian` with Numba, which takes a few seconds. Fits are
+        then several times faster, and batches use every core. Global variables that they read keep
+        the values that they have now.
 
     Examples
     --------
@@ -50,21 +56,27 @@ class CustomModel(Model, CustomDefinition):
         jacobian: Any = None,
         *,
         backend: Backend = "compiled",
+        jit: bool = False,
     ) -> None:
         names, jacobian = _check_names(parameter_names), None if jacobian is False else jacobian
         self._set(function=function, _names=names, _jacobian=jacobian, backend=backend)
+        if not isinstance(jit, bool | np.bool_):
+            raise TypeError(f"jit must be True or False, not {jit!r}")
+        self._set(jit=bool(jit))
         super().__post_init__()
         if not (jacobian is None or jacobian is True or callable(jacobian)):
             raise TypeError(f"jacobian must be a function of (x, p), True or None: {jacobian!r}")
-        if callable(jacobian) and (not self._curve.holds_gil or as_compiled(jacobian)):
+        is_kernel = as_compiled(function) is not None
+        if callable(jacobian) and (is_kernel or as_compiled(jacobian)):
             raise TypeError(
                 "jacobian and function must both be Python functions: a compiled kernel fills its "
                 "own Jacobian, which jacobian=True declares"
             )
-        if self._curve.holds_gil and not callable(function):
+        if not (is_kernel or callable(function)):
             raise TypeError(
                 f"function must be a function of (x, p) or a compiled kernel, not {function!r}"
             )
+        _ = self._curve  # a function that Numba cannot compile is refused now, not in a fit
 
     def __hash__(self) -> int:
         return hash((self._names, self.backend))  # not every callable has a hash
