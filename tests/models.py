@@ -86,6 +86,13 @@ def fabry_perot(shift=0.1, reflectivity=0.85, doppler=0.08, lorentz=0.02, phase=
 
 
 EXAMPLES["fabry-perot"] = fabry_perot()
+EXAMPLES["fabry-perot-real"] = Example(
+    sk.FabryPerotModel(2, 0.85, aperture=0.05, scan_order=3, turns=1, inverted=True),
+    np.linspace(0, 1, 600),
+    fabry_perot(0.25).truth
+    | {"scan_rate": 36.0, "scan_curvature": 6.0, "scan_cubic": -4.0, "turn_1": 0.5503}
+    | {"turn_1_rate": -38.0, "turn_1_curvature": -5.0, "turn_1_cubic": 3.0},
+)
 EXAMPLES["fabry-perot-sharp"] = fabry_perot(-0.3, 0.97, 0.02, 0.005)
 
 

@@ -48,6 +48,15 @@ def test_a_lost_shift_is_called_lost(shift):
             assert any("shift_2 is lost" in warning for warning in fit.warnings)
 
 
+def test_a_shift_far_off_its_errors_never_goes_without_a_warning():
+    """At 0.04 fsr, a narrow line inside a wide one often fits best, with small errors."""
+    model, x, _ = example = fabry_perot(0.04)
+    fits = [model.fit(x, y) for y in example.noisy(100, 0.002)]
+    far = [f for f in fits if abs(abs(f.values["shift_2"]) - 0.04) > 4 * f.errors["shift_2"]]
+    assert len(far) > 3
+    assert sum(not any("is lost" in warning for warning in f.warnings) for f in far) <= 1
+
+
 def test_the_limit_is_half_as_large_again_as_chi2_for_white_noise():
     model, x, truth = example = fabry_perot()
     chi2, limit, passed = adequacy(model.fit_batch(x, example.noisy((10, 10), 0.05), truth))
@@ -68,7 +77,7 @@ def test_too_few_lines_fail_the_adequacy_test():
     model, x, _ = example = fabry_perot(0.06)
     y = example.noisy(noise=0.002)
     single = sk.FabryPerotModel(1, 0.85).fit(x, y)
-    assert not adequacy(single).passed and "adequacy test fails" in single.warnings[-1]
+    assert not adequacy(single).passed and "a line that the model lacks" in single.warnings[-1]
     assert "Adequacy test passed" in model.fit(x, y).summary()
     with pytest.raises(TypeError, match="FitResult or a BatchResult"):
         adequacy(model)

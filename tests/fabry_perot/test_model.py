@@ -50,6 +50,35 @@ def test_matches_the_convolution_of_voigt_and_airy(r, lorentz, doppler, points):
         assert_allclose(model.evaluate(theta, line(30 * lorentz, 30 * doppler)), expected, 1e-10)
 
 
+@pytest.mark.parametrize(("r", "aperture"), [(0.85, 0.06), (0.98, 0.3), (0.999, 0.01)])
+def test_an_aperture_averages_the_airy_function_over_a_box(r, aperture):
+    """The Airy function has the antiderivative 2·atan((1 + r)/(1 − r)·tan(θ/2))."""
+    theta, half = np.append(np.linspace(-2, 2, 41), np.pi * aperture), np.pi * aperture
+    above, below = (np.arctan((1 + r) / (1 - r) * np.tan((theta + h) / 2)) for h in (half, -half))
+    for backend in "compiled", "numpy":
+        model = sk.FabryPerotModel(1, r, aperture=aperture, backend=backend)
+        assert_allclose(model.evaluate(theta, line(0, 0)), (above - below) / half, 1e-10, 1e-12)
+
+
+def test_roughness_adds_to_the_doppler_width_and_no_defect_adds_a_parameter():
+    theta, plain = np.linspace(0, 7, 50), sk.FabryPerotModel(1, 0.9, 10)
+    rough = sk.FabryPerotModel(1, 0.9, 10, roughness=0.03)
+    assert_allclose(rough.evaluate(theta, line(0.1, 0.4)), plain.evaluate(theta, line(0.1, 0.5)))
+    flawed = sk.FabryPerotModel(1, 0.9, aperture=0.1, bowing=0.1, inverted=True, scan_order=2)
+    assert flawed.parameter_names == plain.parameter_names
+
+
+def test_an_aperture_no_longer_heats_the_source():
+    source = {"fsr": 15, "mass": 202, "wavelength": 546.1, "fsr_unit": "GHz"}
+    model, x = sk.FabryPerotModel(1, 0.9, aperture=0.06, **source), np.linspace(0, 16, 800)
+    doppler = 7.16233e-7 * np.sqrt(400 / 202) * 299792458 / 546.1
+    y = model.evaluate(x, line(0.05, doppler)) + np.random.default_rng(0).normal(0, 0.05, x.size)
+    kelvin, error = model.fit(x, y).derived["temperature_1"]
+    assert abs(kelvin - 400) < 3 * error < 50
+    ideal = sk.FabryPerotModel(1, 0.9, **source).fit(x, y)
+    assert ideal.derived["temperature_1"].value > 900 and "upper limit" in ideal.summary()
+
+
 @given(st.floats(0.01, 0.9999), st.floats(0, 0.5))
 def test_a_lorentz_width_acts_as_a_lower_reflectivity(r, lorentz):
     theta = np.linspace(-np.pi, np.pi, 65)
@@ -129,6 +158,13 @@ def test_derived_errors_match_the_scatter(tmp_path):
         ({"mass": (6, 7, 8)}, "one for each of the 2 lines"),
         ({"mass": -1}, "mass must be positive"),
         ({"mass": 7, "wavelength": 671}, "also needs mass .* and fsr_unit"),
+        ({"aperture": 1}, "aperture must .* a whole order leaves no fringes"),
+        ({"bowing": -0.1}, "bowing must be at least 0"),
+        ({"roughness": np.nan}, "roughness must be finite"),
+        ({"scan_order": 0}, "scan_order must be at least 1"),
+        ({"scan_order": 12}, "scan_order must be at most 7"),
+        ({"turns": 1.5}, "turns must be a whole number"),
+        ({"inverted": "yes"}, "inverted must be True or False"),
         ({"fsr_unit": "nm"}, "fsr_unit must be one of"),
     ],
 )

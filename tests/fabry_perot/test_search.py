@@ -177,3 +177,30 @@ def test_a_blended_triplet_on_a_free_background(gap):
     example = Example(model, np.linspace(0.65, 1.9, 240) ** 2, truth)
     y = example.noisy() * (1 - 0.04 * example.x)  # a fading that the fit is not told of
     assert reaches_the_best(example, y, free=["background"], tie=model.width_ties())
+
+
+def zeeman(lines, seed):
+    """Return a quartet or sextet like sodium's, on a background and a curved, fading scan."""
+    rng = np.random.default_rng([lines, seed])
+    places = np.array([-2, -1, 1, 2] if lines == 4 else [-5, -3, -1, 1, 3, 5])
+    places = places * rng.uniform(0.17, 0.35) / places.max()
+    gap, orders, bend = places[1] - places[0], rng.uniform(2.2, 5), rng.uniform(-0.15, 0.15)
+    truth = {f"amplitude_{k + 1}": rng.uniform(0.6, 1.2) for k in range(lines)}
+    truth |= {f"shift_{k + 1}": places[k] - places[0] for k in range(1, lines)}
+    truth |= {"lorentz_fwhm_*": rng.uniform(0, 0.2) * gap, "phase": rng.uniform(-3, 3)}
+    truth |= {"doppler_fwhm_*": rng.uniform(0.3, 0.8) * gap, "background": rng.uniform(0, 2)}
+    truth |= {
+        "scan_rate": 2 * np.pi * orders * (1 - bend),
+        "intensity_slope": rng.uniform(-0.2, 0.2),
+    }
+    truth["scan_curvature"] = 2 * np.pi * orders * bend
+    return Example(sk.FabryPerotModel(lines, 0.9), np.linspace(0, 1, 500), truth)
+
+
+@pytest.mark.parametrize("tied", [True, False])
+@pytest.mark.parametrize("lines", [4, 6])
+def test_zeeman_patterns_reach_the_best_minimum(lines, tied):
+    examples = [zeeman(lines, seed) for seed in range(20)]
+    keywords = {"free": FLAWS, "tie": examples[0].model.width_ties() if tied else None}
+    found = [reaches_the_best(e, e.noisy((), 0.03, k), **keywords) for k, e in enumerate(examples)]
+    assert np.mean(found) >= 0.95

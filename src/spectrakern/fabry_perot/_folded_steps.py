@@ -1,5 +1,6 @@
 """Find the lines on one folded order, and start the fit of the scan itself from them."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -7,14 +8,16 @@ import numpy as np
 from .._base.outcome import Outcome
 from .._base.typing import FloatArray
 from .._reference.airy_sweep import BACKGROUND, PHASE
-from ..fitting._extend import Scan, Task
-from ._folding import Fold, Record, folded
+from ..fitting._extend import Constraints, Scan, Task
+from ._folding import Fold, Record
 from ._line_steps import LineSteps
-from ._lines import AMPLITUDE, distances, full_widths
+from ._lines import SHIFT, full_widths, wrapped
+from ._residuals import parts
 from ._sweep import TURN, Sweep
 from ._tasks import Steps, over_one_order
 
 CONTENDS = 25.0  # noise variances; a fit of the folded scan that is worse by more cannot win
+A_LINE_PAYS = 45.0  # noise variances: about what the information criterion asks of a line
 # A real instrument skews its fringes, and a line within the profile of another would mend that. So
 # such a line is believed only if the misfit that repeats from order to order has REPEATING times
 # the power of the misfit that does not, or more than SKEW of the fringes' variance. On measured
@@ -65,40 +68,56 @@ class FoldedSteps(Steps):
         if count < 2 or count in self._asked_again:
             return None
         self._asked_again.add(count)
-        problem = self.task(count).problem
-        widths = problem.constraints.variables.leader < self.curve_for(count).layout.rate
-        if widths.sum() + 2 <= self.alike.task(count).problem.n_free or self.leaves_noise(
-            count, best
-        ):
+        tied, own = self.alike.task(count).constraints.ties, self.task(count).constraints.ties
+        if tied.keys() <= own.keys() or self.leaves_noise(count, best):
             return None
         return self._unfolded(count, self.unlike)
 
-    def might_gain(self, count: int) -> bool:
-        """Say whether the residual is noise, or repeats so well that a further line may mend it."""
-        residual = self.scan.y - self.fitted(count, self.best(count))
-        record, bins = Record(self.scan._replace(y=residual)), self.fold.profile.size
-        if (fold := folded(record, self.fold.sweep, bins)) is None:
-            return True
-        variance = fold.scatter / max(bins * (fold.orders - 1), 1)
-        repeating = fold.weights @ fold.profile**2 - variance * bins
-        differing = variance * bins * fold.orders * max(fold.excess, 0) / fold.mismatch
-        share = record.scale**2 * repeating / self.record.scale**2
-        share *= (self.fold.weights.sum() / fold.weights.sum()) / (
-            self.fold.weights @ self.fold.profile**2
-        )
-        if share > SKEW or repeating > REPEATING * differing + CONTENDS * variance:
-            return True
-        return fold.excess < fold.noise and self.leaves_noise(count, self.best(count))
+    def stop_reason(self, count: int) -> str:
+        """Stop once what is left does not repeat from order to order, as a missing line would.
 
-    def hides_a_resolved_line(self, count: int) -> bool:
+        The information criterion takes any misfit for noise, and would spend lines on it.
+        """
+        best, bins = self.best(count), self.fold.profile.size
+        noise = self.leaves_noise(count, best)
+        freer = best if noise else self._with_a_background(count, best)
+        needs_background = freer.chi2[0] < MOST_OF_IT * best.chi2[0]
+        residual = self.scan.y - self.fitted(count, freer)
+        if (left := parts(self.scan._replace(y=residual), self.fold.sweep, bins)) is None:
+            return ""
+        if noise and left.differing < left.white:
+            at_most = left.repeating + 2 * math.sqrt(2 * bins) * left.unit
+            return "what is left is noise" if at_most < A_LINE_PAYS * left.unit else ""
+        fringes = np.average(self.fold.profile**2, weights=self.fold.weights) * self.record.scale**2
+        repeating = left.repeating - A_LINE_PAYS * left.unit
+        if repeating > min(SKEW * fringes, REPEATING * left.differing):
+            return ""
+        if needs_background:
+            return "what is left is a background, which no further line should stand for"
+        if repeating > 0 and self._lacks_a_resolved_line(count):
+            return ""
+        return "what is left differs from order to order, which no further line would mend"
+
+    def _with_a_background(self, count: int, best: Outcome) -> Outcome:
+        problem, background = self.task(count).problem, self.curve_for(count).layout.background
+        if background not in (given := problem.constraints).held:
+            return best
+        rules = given.fixed - {background}, {*given.freed, background}, given.given_bounds
+        freer = problem._replace(constraints=Constraints(given.table, *rules, given.given_ties))
+        return freer.solve_scan(self.scan, best.values[:1])
+
+    def _lacks_a_resolved_line(self, count: int) -> bool:
         """Say whether a further line, clear of the others, takes most of what the fold has left."""
-        before, after = self.alike.best(count), self.alike.best(count + 1)
-        curve = self.alike.curve_for(count + 1)
-        lines = curve.layout.lines(after.values[0])
-        k = int(np.argmin(lines[:, AMPLITUDE]))
-        width = full_widths(lines[k], curve.instrument_fwhm)
-        clear = distances(lines, curve.model.fsr)[k].min() > RESOLVED * width
-        return bool(clear and after.chi2[0] < MOST_OF_IT * before.chi2[0])
+        fsr, tables = self.curve.model.fsr, []
+        for k in count, count + 1:
+            layout, values = self.alike.curve_for(k).layout, self.alike.best(k).values[0]
+            tables.append(layout.lines(values))
+            tables[-1][:, SHIFT] += values[layout.phase] * fsr / TURN
+        before, after = tables
+        gaps = abs(wrapped(after[:, None, SHIFT] - before[:, SHIFT], fsr)).min(axis=1)
+        clear = (gaps > RESOLVED * full_widths(after, self.curve.instrument_fwhm)).any()
+        left = self.alike.best(count + 1).chi2[0] / self.alike.best(count).chi2[0]
+        return bool(clear and left < MOST_OF_IT)
 
     def _unfolded(self, count: int, steps: LineSteps) -> FloatArray:
         found, layout = steps.best(count), steps.curve_for(count).layout

@@ -1,16 +1,17 @@
 """The Fabry–Perot model."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import finite_array
 from .._base.typing import FloatArray
-from ..fitting._extend import BandModel, Roles
+from ..fitting._extend import BandModel, Roles, check_scan
 from . import _source
+from ._adapt import shown_by
 from ._curve import FabryPerotCurve, FabryPerotDefinition
 from ._report import FabryPerotReport
 from ._search import FabryPerotSearch
@@ -44,10 +45,33 @@ class FabryPerotModel(BandModel, FabryPerotDefinition):
     wavelength : float, optional
         In nm. With `mass` and `fsr_unit`, fits derive each line's Doppler temperature.
     fsr_unit : {"Hz", "kHz", "MHz", "GHz", "THz", "cm-1"}, optional
-    backend : {"compiled", "numpy"}
+    aperture : float, default 0
+        The range of orders that the pinhole lets through, below 1. Each fringe is averaged over a
+        box of this full width, about its own centre.
+    bowing : float, default 0
+        The range of orders across spherically bowed plates: a second such box.
+    roughness : float, default 0
+        The full width, in orders, of the Gaussian blur from the plates' roughness.
+    scan_order : int, default 1
+        The degree of θ as a polynomial in x, up to 7. From 2 on, ``scan_curvature`` is free, and
+        ``scan_cubic``, ``scan_quartic`` and so on follow the other parameters.
+    turns : int, default 0
+        How often a triangular ramp turns within the scan. Turn j adds its x as ``turn_j``, and a
+        polynomial in x − turn_j for the ramp that follows: ``turn_j_rate``, and by `scan_order`
+        ``turn_j_curvature`` and so on.
+    inverted : bool, default False
+        Whether the fringes point down. The lines are then subtracted from the background, and
+        their amplitudes stay positive.
     baseline : int, optional
         The degree of a fitted polynomial that is added to the curve, with the parameters
-        ``baseline_0``, ``baseline_1``… of the powers of x − ``baseline_origin``.
+        ``baseline_0``, ``baseline_1``… of the powers of x − ``baseline_origin``. Use it in
+        place of ``background`` for a pedestal that is not flat.
+    backend : {"compiled", "numpy"}
+
+    See Also
+    --------
+    spectrakern.fabry_perot.calibrate : Measures `reflectivity`, `aperture` and the defects.
+    spectrakern.fabry_perot.scan_from_image : Turns rings into a scan.
 
     Examples
     --------
@@ -75,6 +99,25 @@ class FabryPerotModel(BandModel, FabryPerotDefinition):
             if lorentz:
                 ties[f"lorentz_fwhm_{k}"] = "lorentz_fwhm_1", 1.0
         return ties
+
+    def adapted_to(self, x: ArrayLike, y: ArrayLike, sigma: ArrayLike | None = None) -> Self:
+        """Return the model with the `inverted`, `turns` and `scan_order` that a scan calls for.
+
+        They are read from how the orders of the scan agree, so it must cover about two or more.
+        `turns` and `scan_order` are never lowered. `fit` itself does not change the model.
+
+        Parameters
+        ----------
+        x, y, sigma
+            One scan, as for `fit`.
+
+        Returns
+        -------
+        FabryPerotModel
+            Its `parameter_names` are longer if it has more turns or a higher polynomial.
+        """
+        scan = check_scan(x, y, sigma, False).tidied()
+        return replace(self, **shown_by(cast(FabryPerotCurve, self._curve.bare), scan))
 
     def source_profiles(self, frequency: ArrayLike, params: Any) -> FloatArray:
         """Return each line as the source emits it: a Voigt profile with the area ``amplitude_k``.

@@ -9,6 +9,7 @@ from . import _source
 from ._adequacy import adequacy
 from ._curve import FabryPerotCurve
 from ._lines import AMPLITUDE, DOPPLER
+from ._misfit import Misfit
 from ._plot import plot_fit
 from ._warnings import cautions
 
@@ -45,7 +46,15 @@ class FabryPerotReport(Report[FabryPerotCurve]):
     def remarks(self, fit: FitResult[Any]) -> Iterable[str]:
         chi2, limit, passed = adequacy(fit)
         verdict = "passed" if passed else "failed"
-        return [f"Adequacy test {verdict}: chi2 {chi2:.6g} against S_lim {limit:.6g}"]
+        yield f"Adequacy test {verdict}: chi2 {chi2:.6g} against S_lim {limit:.6g}"
+        model = self.curve.model
+        if fit.success and model.lines and (misfit := Misfit(fit).remark()):
+            yield misfit
+        if model.wavelength and not (model.aperture or model.bowing or model.roughness):
+            yield (
+                "The temperature is an upper limit: with no aperture or plate defects in the "
+                "model, their blur counts as Doppler width"
+            )
 
     def plot(self, fit: FitResult[Any], path: PathLike | None) -> Any:
         return plot_fit(self.curve, fit, path)

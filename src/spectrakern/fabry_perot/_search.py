@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.outcome import Outcome
 from .._base.typing import FloatArray
-from ..fitting._extend import BandSearch, Scan, Task
+from ..fitting._extend import BACKGROUND, BandSearch, BandShapes, Scan, Task
 from ._curve import FabryPerotCurve
 from ._labels import LineLabels, Polisher
 from ._lines import wrapped
@@ -21,6 +21,13 @@ WIDEST_OF_SEVERAL = 0.5
 
 class FabryPerotSearch(BandSearch[FabryPerotCurve]):
     max_bands = 6
+    checked_defects = BACKGROUND  # a fringe has no one place in the scan, and cancels no other
+
+    def shapes(self, values: FloatArray) -> BandShapes:
+        layout = self.curve.layout
+        amplitudes = values[:, layout.amplitudes]
+        ones = np.ones(amplitudes.shape)
+        return BandShapes(ones, ones, amplitudes, values[:, layout.background])
 
     def limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
         model = self.curve.model

@@ -14,37 +14,18 @@ from .._base.outcome import Outcome
 from .._base.typing import FloatArray
 from .._reference.airy_sweep import PHASE, RATE, SLOPE
 from ..fitting._extend import Scan, Task, ranking_chi2
-from ._curve import FabryPerotCurve
 from ._folded_steps import FoldedSteps
 from ._folding import Fold, Record, folded
 from ._line_steps import LineSteps
 from ._sweep import TURN, Sweep
 from ._sweeps import convincing, find_folds
-from ._tasks import MOST_POINTS, Steps, origin_for, unlabelled
+from ._tasks import MOST_POINTS, Steps, origin_for, unlabelled, with_floor
 
 POINTS_PER_WIDTH = 12  # averaging a long scan down to this widens its fringes by under 0.2%
 FEWEST_POINTS = 1024
 RATE_START = 0.7, 1.4  # how far the rate may be from its start; a multiple of the period is farther
 GUESSED_PERIODS = 0.85, 1.3, 2.2  # in spans of the scan; a fit of the lines reaches those between
 CLEARLY_BETTER = 0.8  # the share of χ² below which a longer period, with more freedom, must get
-# Where a scan dips below zero, its background may lie this share of its range lower still.
-DEEPEST = 0.25
-
-
-def _with_floor(task: Task, curve: FabryPerotCurve, y: FloatArray) -> Task:
-    """Keep a free background from sinking, which ever wider and stronger lines would make up for.
-
-    Light is not negative, so zero is the floor unless the scan itself shows an offset.
-    """
-    i, sign = curve.layout.background, curve.sign
-    if i in task.constraints.held:
-        return task
-    darkest = (sign * y).min()
-    # A power of two, so that similar scans share their tasks.
-    floor = 0.0 if darkest > 0 else -(2.0 ** np.ceil(np.log2(DEEPEST * np.ptp(y) - darkest)))
-    limits = (floor, np.inf) if sign > 0 else (-np.inf, -floor)
-    return task.constrained(task.constraints.narrowed({i: limits}))
-
 
 Along = FoldedSteps | LineSteps
 
@@ -79,10 +60,7 @@ class SweepSteps(Steps):
         return self._best[count]
 
     def stop_reason(self, count: int) -> str:
-        """Stop once a misfit is left that no further line would mend.
-
-        The information criterion takes what is left for noise, and would spend lines on it.
-        """
+        """Ask the fold that leads, unless another may yet overtake it."""
         self.best(count)
         leader, folds = (
             self._leaders[count],
@@ -92,9 +70,7 @@ class SweepSteps(Steps):
             return ""
         if any(fold.mismatch < leader.fold.mismatch for fold in folds):
             return ""  # more lines with a longer period may yet make the orders agree
-        if leader.might_gain(count) or leader.hides_a_resolved_line(count):
-            return ""
-        return "what is left differs from order to order, which no further line would mend"
+        return leader.stop_reason(count)
 
     @cached_property
     def _rounding(self) -> float:
@@ -104,7 +80,7 @@ class SweepSteps(Steps):
     def along(self) -> list[Along]:
         """A search along each sweep that comes into question, the simplest first."""
         record, scan = self.record, self.scan._replace(x=self.scan.x - self.origin)
-        task, folds = _with_floor(self.original, self.curve, scan.y), self._folds()
+        task, folds = with_floor(self.original, self.curve, scan.y), self._folds()
         found: list[Along] = []
         width = record.width * record.span
         for fold in folds:

@@ -14,14 +14,16 @@ from ..fitting._extend import (
     Task,
     Tie,
     evaluate,
-    is_noise,
     resized,
 )
 from ._curve import FabryPerotCurve
+from ._residuals import is_white
 
 OF_SINGLE_LINES = "amplitude", "shift", "phase"
 WIDTHS = "lorentz_fwhm", "doppler_fwhm"
 MOST_POINTS = 16384  # that a search fits: a few on each fringe of a high-finesse scan
+# Where a scan dips below zero, its background may lie this share of its range lower still.
+DEEPEST = 0.25
 
 
 @lru_cache(maxsize=32)
@@ -51,7 +53,7 @@ class Steps(StepwiseFits[FabryPerotCurve]):
         return evaluate(self.curve_for(count), self.scan.x[None], best.values[:1])[0]
 
     def leaves_noise(self, count: int, best: Outcome) -> bool:
-        return is_noise(self.scan, self.fitted(count, best))
+        return is_white(self.scan, self.fitted(count, best))
 
 
 def unlabelled(task: Task) -> Task:
@@ -81,6 +83,21 @@ def over_one_order(task: Task, curve: FabryPerotCurve, tied: bool) -> Task:
     start = task.start[: len(table)].copy()
     start[[layout.rate, layout.curvature, layout.slope]] = 1, 0, 0
     return Task(Problem(curve, constraints, task.problem.solver), start)
+
+
+def with_floor(task: Task, curve: FabryPerotCurve, y: FloatArray) -> Task:
+    """Keep a free background from sinking, which ever wider and stronger lines would make up for.
+
+    Light is not negative, so zero is the floor unless the scan itself shows an offset.
+    """
+    i, sign = curve.layout.background, curve.sign
+    if i in task.constraints.held:
+        return task
+    darkest = (sign * y).min()
+    # A power of two, so that similar scans share their tasks.
+    floor = 0.0 if darkest > 0 else -(2.0 ** np.ceil(np.log2(DEEPEST * np.ptp(y) - darkest)))
+    limits = (floor, np.inf) if sign > 0 else (-np.inf, -floor)
+    return task.constrained(task.constraints.narrowed({i: limits}))
 
 
 def origin_for(task: Task, curve: FabryPerotCurve, middle: float) -> float:
