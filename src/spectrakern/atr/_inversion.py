@@ -26,6 +26,7 @@ FEWEST_POINTS = 8  # fewer hold no band, and give no estimate of the noise
 FAR = 1e6  # cm⁻¹: where the bands of a mid-infrared spectrum no longer change η
 DARKEST = 1e-4  # a lower R, as noise gives in a saturated band, is raised to this
 SETTLED = 1e-6  # the RMS misfit of ln R that may be left: far below any instrument's noise
+ROUGHLY = 2e-3  # the same, for an index that only starts or checks a fit of bands
 MOST_STEPS = 60  # a spectrum that is not saturated takes 3 to 8
 # A step changes κ by at most this much, or by this share of κ. Beyond that Fresnel's equations are
 # far from linear, and a full step can land on a second solution with an unphysical η.
@@ -131,7 +132,9 @@ class Newton(abc.ABC):
     def index_for(self, kappa: FloatArray) -> ComplexArray:
         """Return the causal index with this κ."""
 
-    def solve(self, reflectance: FloatArray) -> tuple[ComplexArray, NDArray[np.bool_]]:
+    def solve(
+        self, reflectance: FloatArray, tolerance: float = SETTLED
+    ) -> tuple[ComplexArray, NDArray[np.bool_]]:
         """Return the index for scans (scans, n), and whether each settled, which it does alone."""
         target = np.log(np.maximum(reflectance, DARKEST))
         index = self.index_for(np.zeros(target.shape))
@@ -144,7 +147,7 @@ class Newton(abc.ABC):
                 misfit = np.sqrt(np.mean(change**2, axis=-1))
                 better = misfit < least[active]
                 best[active[better]], least[active[better]] = index[better], misfit[better]
-                if not (going := misfit > SETTLED).any():
+                if not (going := misfit > tolerance).any():
                     break
                 step, kappa = near.by_absorption(change).imag[going], index.imag[going]
                 excess = (abs(step) / np.maximum(LARGEST_STEP, kappa)).max(axis=-1, keepdims=True)
@@ -152,7 +155,7 @@ class Newton(abc.ABC):
                 index = self.index_for(
                     mixer.next(active, kappa, step, excess[:, 0] < NEARLY_LINEAR)
                 )
-        return best, least <= SETTLED
+        return best, least <= tolerance
 
     def linearised(self, index: ComplexArray) -> Linearised:
         return Linearised(self.dispersion, self.geometry, index)
@@ -200,4 +203,4 @@ def inverted(
     if axis.x.size < FEWEST_POINTS or axis.x[0] <= 0 or start.real.min() >= geometry.critical_index:
         return None
     inversion = Correction(geometry, Dispersion(axis.x, FAR), axis.mean(start[None])[0])
-    return inversion.solve(axis.mean(y[None]))[0][0, axis.place]
+    return inversion.solve(axis.mean(y[None]), ROUGHLY)[0][0, axis.place]

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from .._base.outcome import NO_SIGNAL, Outcome
 from .._base.typing import FloatArray
 from ..fitting._extend import (
+    NEEDLE,
     BandSearch,
+    BandShapes,
     Curve,
     Scan,
     Selection,
@@ -36,9 +38,17 @@ class ATRSearch(BandSearch[Curve[Any]]):
     """The search of an ATR curve, with or without a baseline."""
 
     max_bands = 100
+    # Positive bands cannot cancel, and `limits` keeps them inside the data. A broad one stands for
+    # real absorption. That leaves a Voigt band whose two widths both shrink.
+    amplitude_kind, width_kind, checked_defects = "amplitude", "gamma", NEEDLE
 
     def stepwise(self, task: Task, scan: Scan) -> ATRSteps:
         return ATRSteps(task, scan)
+
+    def shapes(self, values: FloatArray) -> BandShapes:
+        own = bare(self.curve)
+        (amplitudes, centers), widths = own.bands(values)[:2], own.half_widths(values)
+        return BandShapes(centers, widths, amplitudes / widths, power=None)
 
     def bounded(self, task: Task, axes: Iterable[FloatArray]) -> Task:
         wrapper = self._wrapper

@@ -21,7 +21,6 @@ from ..fitting._extend import (
     StepwiseFits,
     Task,
     evaluate,
-    ranked,
     resized,
     spacing,
 )
@@ -84,16 +83,21 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
         if not count:
             return self._without_bands(self.task(0))[None]
         values, own = self.best(count - 1).values[0], bare(self.task(count - 1).curve)
-        bands, certain = self._new_bands(count - 1, values)
+        bands = self._new_bands(count - 1, values)
         starts = np.array([np.insert(values, own.n0_index, self._band(*band)) for band in bands])
-        self._untried[count] = starts[certain:]
-        return starts[:certain]
+        self._untried[count] = starts[1:]
+        return starts[:1]
 
     def second_starts(self, count: int, best: Outcome) -> FloatArray | None:
-        untried = self._untried.pop(count, None)
-        if untried is None or best.chi2[0] < (1 - DISAPPOINTING) * self.best(count - 1).chi2[0]:
+        if (untried := self._untried.pop(count, None)) is None:
             return None
-        return untried
+        fewer, own = self.best(count - 1), bare(self.task(count - 1).curve)
+        if best.chi2[0] < (1 - DISAPPOINTING) * fewer.chi2[0] or self.is_noise(count - 1):
+            return None
+        if self.scan.y.min() > DISTORTED:
+            return untried
+        lacking = self._band(*self._lacking_band(own, fewer.values[0]))
+        return np.vstack([untried, np.insert(fewer.values[0], own.n0_index, lacking)])
 
     def fit(self, count: int, starts: FloatArray, polish: bool = False) -> Outcome:
         """Fit briefly. What that leaves undone, the fits with more bands make up for."""
@@ -106,7 +110,7 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
         starts = problem.constraints.complete(problem.constraints.held_only(start), starts)
         out = self.binner.solve(brief, starts) if large else brief.solve_scan(self.scan, starts)
         out.status[np.isfinite(out.chi2)] = CONVERGED
-        out = out if len(out.values) == 1 else ranked(1, out)
+        out = self.ranked(count, out)
         if self._capped or not (bare(problem.curve).heights(out.values) > METALLIC).any():
             return out
         self._cap_amplitudes()
@@ -179,8 +183,8 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
         index = inverted(bare(self.curve).geometry, self.scan.x, self.scan.y, n0 + 0j * self.scan.x)
         return 1 - self.scan.y if index is None else index.imag
 
-    def _new_bands(self, count: int, values: FloatArray) -> tuple[list[Any], int]:
-        """Return A, centre and half width of promising bands, and how many to fit at once."""
+    def _new_bands(self, count: int, values: FloatArray) -> list[tuple[float, float, float]]:
+        """Return A, centre and half width of promising bands, the most promising first."""
         task, scan, own = self.task(count), self.scan, bare(self.task(count).curve)
         residual = self.binner.residual(task.curve, values)[0]
         dips = _peaks(scan.x, -residual * scan.weights, DIPS)
@@ -202,10 +206,7 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
         bands = [(amplitude, center, width) for center, width, (amplitude,) in found]
         alone = DIPS  # the deepest dip, as if no other band could move
         height = shapes[alone] @ bins.mean(residual) / (shapes[alone] @ shapes[alone])
-        bands.append((height, grid.centers[alone], grid.widths[alone]))
-        if self.binner.pays(task.problem) or scan.y.min() > DISTORTED:
-            return bands, 1
-        return [self._lacking_band(own, values), *bands], 2
+        return [*bands, (height, grid.centers[alone], grid.widths[alone])]
 
     def _lacking_band(self, own: ATRCurve, values: FloatArray) -> tuple[float, float, float]:
         """Return the largest band in the inversion's κ that `values` lack."""

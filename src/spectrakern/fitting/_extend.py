@@ -25,13 +25,14 @@ from ._search.candidates import Grid, Pursuit, candidate_grid, spacing
 from ._search.direct import DirectStarts, is_as_good, treats_bands_alike
 from ._search.features import features, leaves_no_band
 from ._search.labels import Labels
-from ._search.physical import BACKGROUND, BandShapes
+from ._search.physical import BACKGROUND, NEEDLE, BandShapes
 from ._search.plausible import band_defects
 from ._search.ranking import ranked, ranking_chi2
 from ._search.stepwise import OtherShape, StepwiseFits
 
 __all__ = [
     "BACKGROUND",
+    "NEEDLE",
     "BandModel",
     "BandSearch",
     "BandShapes",
