@@ -73,6 +73,8 @@ def atr(**geometry):
 EXAMPLES["atr"] = atr()
 EXAMPLES["atr-Ge-p-5"] = atr(crystal="Ge", angle=38, polarization="p", reflections=5)
 EXAMPLES["atr-mixed-outside"] = atr(crystal=2.5, polarization=0.8, outside=[(6, 700, 60)])
+EXAMPLES["atr-voigt"] = atr(lineshape="voigt")
+EXAMPLES["atr-voigt"].truth.update({f"gauss_fwhm_{k}": 8.0 + 2 * k for k in range(1, 6)})
 
 
 def fabry_perot(shift=0.1, reflectivity=0.85, doppler=0.08, lorentz=0.02, phase=2.0, points=512):

@@ -97,3 +97,14 @@ def test_cauchy():
         cauchy_index(lines / 1000, index(lines))
     with pytest.raises(ValueError, match="one length"):
         cauchy_index(lines, [1.3])
+
+
+@pytest.mark.parametrize("arguments", [{}, {"lineshape": "voigt", "baseline": 0}])
+def test_the_error_of_the_angle_is_what_a_refit_shows(arguments):
+    truth = TRUTH | ({"gauss_fwhm_*": 12, "baseline_0": 0.9} if arguments else {})
+    y = sk.ATRModel(5, 1.36, **arguments).evaluate(X, truth)
+    fits = [sk.ATRModel(5, 1.36, angle=a, **arguments).fit(X, y, truth) for a in (44.99, 45, 45.01)]
+    low, _, high = (fit.model.refractive_index(GRID, fit.values) for fit in fits)
+    found = optical_constants(fits[1], GRID, angle_error=0.01)
+    assert_allclose(found.eta_error, abs((high - low).real) / 2, 0.01)
+    assert_allclose(found.kappa_error, abs((high - low).imag) / 2, rtol=0.01)

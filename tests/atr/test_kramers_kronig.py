@@ -1,6 +1,8 @@
 """The inversion with no bands, against indices in closed form."""
 
 import pickle
+import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -43,7 +45,7 @@ def test_the_integral_of_a_polygon_matches_quadrature():
         def smooth(v, x=x):
             return np.interp(v, nodes, kappa) * 2 * v / (v + x) / np.pi
 
-        parts = [quad(smooth, a, b, weight="cauchy", wvar=x)[0] for a, b in zip(nodes, nodes[1:])]  # noqa: B905, RUF007
+        parts = [quad(smooth, a, b, weight="cauchy", wvar=x)[0] for a, b in pairwise(nodes)]
         assert polygon_dispersion(nodes, kappa, np.array([x])) == pytest.approx(sum(parts), 1e-8)
 
 
@@ -177,8 +179,8 @@ def test_trouble_is_named(x, y, message):
     with pytest.warns(UserWarning) as caught:
         found = kramers_kronig(x, y, ETA)
     assert [str(warning.message) for warning in caught] == list(found.warnings)
-    with pytest.raises(ValueError, match=message):
-        raise ValueError(found.summary())
+    assert re.search(message, found.summary())
+    assert found.success == ("settle" not in found.summary())
     assert found.saturated.any() == ("saturated at" in found.summary())
 
 

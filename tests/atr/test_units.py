@@ -55,3 +55,43 @@ def test_wrong_units_are_refused():
         reflectance(R, "counts")
     with pytest.raises(ValueError, match="holds kubelka-munk"):
         reflectance(trace(R, "kubelka-munk"))
+
+
+def test_atr_units_are_absorbance_times_the_wavenumber():
+    x = np.linspace(600, 3600, 6)
+    y = FORMS["absorbance"] * x / 1000
+    assert_allclose(reflectance(y, "ATR units", x), R)
+    stated = sk.Trace(x, y, np.full(6, 1e-7), meta={"y_unit": "ATR units", "x_unit": "cm-1"})
+    assert_allclose(reflectance(stated).y, R)
+    assert_allclose(reflectance(stated).sigma[:3], (R - reflectance(y + 1e-7, "atr", x))[:3], 1e-5)
+    with pytest.raises(ValueError, match="depend on the wavenumber"):
+        reflectance(y, "ATR units")
+
+
+@pytest.mark.parametrize("unit", FORMS)
+def test_zeros_at_the_ends_are_padding_if_the_data_starts_abruptly(unit):
+    values = np.linspace(0.9, 0.89, 30)
+    y = {"reflectance": values, "percent": 100 * values, "absorbance": -np.log10(values)}
+    y = np.pad(y.get(unit, 1 - values), (3, 1))
+    with pytest.warns(UserWarning, match="4 exact zeros"):
+        found = reflectance([y, y + 0.001], unit)
+    assert_allclose(found[0], np.pad(values, (3, 1), constant_values=np.nan))
+    assert not np.isnan(found[1]).any()
+    tail = np.round(np.exp(-(np.linspace(-4, 4, 200) ** 2)), 4)
+    assert tail[0] == 0 and not np.isnan(reflectance(tail, unit)).any()
+
+
+@pytest.mark.parametrize(
+    ("meta", "crystal"),
+    [
+        ({"jcamp": {"SAMPLINGPROCEDURE": "ATR Ge"}}, "Ge"),
+        ({"jcamp": {"SAMPLINGPROCEDURE": "ATR, large", "TITLE": "Ge wafer"}}, None),
+        ({"opus": {"ACC": "A225/Q Platinum ATR Diamond #1", "BMS": "Ge on KBr"}}, "diamond"),
+        ({"header": ["Beam splitter: Ge/KBr", "Crystal: zinc selenide"]}, "ZnSe"),
+        ({"header": ["ATR diamond/ZnSe"]}, "diamond"),
+        ({"header": ["ATR: Ge or ZnSe"]}, None),
+        ({}, None),
+    ],
+)
+def test_the_crystal_that_a_file_names(meta, crystal):
+    assert sk.atr.stated_crystal(sk.Trace(np.arange(6.0), R, meta=meta)) == crystal

@@ -1,5 +1,6 @@
 """``spectrakern atr`` on simulated files."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from models import atr
 from numpy.testing import assert_allclose
 
+import spectrakern as sk
 from spectrakern.cli._main import main
 
 MODEL, X, TRUTH = EXAMPLE = atr(crystal="ZnSe", angle=50, polarization=0.4, reflections=2)
@@ -59,6 +61,11 @@ def test_several_scans(how):
         ("bare.csv --n0 1.36 --unit reflectance", "cannot be reflectance"),
         ("bare.csv --n0 1.36 --unit 1-R --nk n.yml", "holds one scan"),
         ("microns.csv --n0 1.36", "--x-unit"),
+        ("stated.csv --n0 1.36 --method kramers-kronig --bands 2", "--bands belongs to a fit"),
+        ("stated.csv --n0 1.36 --method kramers-kronig --baseline 0", "--baseline belongs"),
+        ("stated.csv --n0 1.9 --method kramers-kronig", "no total reflection"),
+        ("stated.csv --n0 1.36 --beyond bare.csv", "not a refractiveindex.info file"),
+        ("stated.csv --n0 1.36 --angle-error -1", "must not be negative"),
         ("stated.csv", "either --n0"),
         ("stated.csv --visible 1.36", "takes NM=INDEX"),
         ("stated.csv --n0 1.36 --out n.yml", "use --nk"),
@@ -67,3 +74,42 @@ def test_several_scans(how):
 def test_refusals(words, message, capsys):
     assert run(words) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_inversion(capsys):
+    words = "--method kramers-kronig --n0 1.355 --angle-error 0.5"
+    assert run(f"stated.csv {words} --nk nk.yml --out nk.csv --plot nk.png") == 0
+    out = capsys.readouterr().out
+    assert "ZnSe crystal (index 2.4), 50 degrees, 40% s-polarized, 2 reflections" in out
+    assert "angle ± 0.5°" in out and Path("nk.png").exists()
+    assert_allclose(np.genfromtxt("nk.csv", delimiter=",", names=True)["kappa"], KAPPA, atol=4e-3)
+    table = np.loadtxt("stated.csv", delimiter=",", skiprows=1)
+    np.savetxt("coarse.csv", table[::2], delimiter=",", header="cm-1,Absorbance", comments="")
+    assert run(f"stated.csv coarse.csv {words} --nk both.csv --plot both.png") == 0
+    scan, kappa = np.loadtxt("both.csv", delimiter=",", skiprows=1, usecols=(0, 5)).T
+    assert_allclose(kappa[scan == 1], KAPPA[::2], atol=4e-3)
+
+
+@pytest.mark.parametrize("how", ["", "--bands 3", "--method kramers-kronig", "stated.csv"])
+def test_a_table_beyond_the_range(how):
+    assert run("stated.csv --method kramers-kronig --n0 1.355 --nk whole.yml") == 0
+    assert run(f"{how} stated.csv --range 1125 1500 --n0 1.355 --beyond whole.yml --nk nk.csv") == 0
+    table = np.genfromtxt("nk.csv", delimiter=",", names=True)
+    assert np.median(abs(table["kappa"] - np.interp(table["wavenumber_cm1"], X, KAPPA))) < 1e-3
+
+
+def test_the_model_follows_the_data_unless_told_otherwise(capsys):
+    x, model = np.arange(900, 1500, 2.0), sk.ATRModel(1, 1.36, "Ge", lineshape="voigt")
+    y = 0.955 * model.evaluate(x, [8, 1200, 3, 70, 1.36])
+    y = -np.log10(y + np.random.default_rng(0).normal(0, 1e-4, x.size)) * x / 1000
+    header = "# ATR crystal: germanium\ncm-1,ATR units"
+    np.savetxt("ge.csv", np.column_stack([x, y]), delimiter=",", header=header, comments="")
+    assert main(["atr", "ge.csv", "--n0", "1.36", "--save", "fit.npz"]) == 0
+    assert "Geometry: Ge crystal (index 4), 45 degrees" in capsys.readouterr().out
+    fit = sk.load("fit.npz")
+    assert fit.model == replace(model, baseline=0)
+    assert_allclose([fit.values["amplitude_1"], fit.values["baseline_0"]], [8, 0.955], rtol=0.01)
+    words = "atr ge.csv --n0 1.36 --save fit.npz --lineshape lorentz --no-baseline --crystal ZnSe"
+    main([*words.split(), "--max-bands", "2"])
+    assert "names the crystal Ge, but ZnSe is used" in capsys.readouterr().err
+    assert sk.load("fit.npz").model.parameter_names[-2:] == ("gamma_2", "n0")
