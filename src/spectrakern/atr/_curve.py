@@ -16,12 +16,13 @@ from .._base.widths import voigt_fwhm
 from .._kernels.driver import Kernel, compiled_kernel
 from .._reference import fresnel as reference
 from .._reference.sfg_bands import VARIANCE_PER_FWHM2
-from ..fitting._extend import Curve, Definition, FitResult, Parameter, ReferenceKernel
+from ..fitting._extend import Chunk, Curve, Definition, FitResult, Noise, Parameter, ReferenceKernel
 from ..special import faddeeva
 from ._beyond import IndexTable
 from ._conditions import check_reflectance
 from ._constants import OpticalConstants
 from ._geometry import Geometry
+from ._noise import reviewed
 
 Bands = tuple[tuple[float, ...], ...]
 
@@ -129,6 +130,9 @@ class ATRCurve(Curve[ATRDefinition]):
 
     def check_data(self, x: FloatArray, y: NDArray[Any]) -> None:
         check_reflectance(self.geometry, self.model.n0, y)
+
+    def reviewed(self, found: Noise, data: Chunk, fitted: NDArray[Any]) -> Noise:
+        return reviewed(found, data, fitted)
 
     def bands(self, values: FloatArray) -> FloatArray:
         """Return A, the centre, Γ and any Δg along the first axis, each of shape (..., bands)."""

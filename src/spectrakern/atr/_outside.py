@@ -77,7 +77,7 @@ def from_table(
     They also make up for the mirror images of all bands, and bring η to n0 in the near infrared.
     Until there are fitted `values`, the inversion of the tidied scan stands in for those bands.
     """
-    axis = Axis(scan.x, np.flatnonzero(scan.x > 0))
+    axis = Axis(scan.x, np.flatnonzero((scan.x > 0) & np.isfinite(scan.y)))
     if (x := axis.x).size < FEWEST_POINTS or n0 >= curve.geometry.critical_index:
         return ()
     inversion = Inversion(curve.geometry, x, n0, NEAR_INFRARED, table)

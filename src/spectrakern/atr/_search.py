@@ -29,6 +29,7 @@ from ._noise import fits_to_the_noise
 from ._outside import continuation, cut_bands, from_table
 from ._simpler import CountingSteps
 from ._steps import ATRSteps
+from ._units import padding_notes, without_padding
 
 APPROACH_STEPS = 100  # of the solver, before the bins of the last fit are renewed
 TABLE_ROUNDS = 2  # in which the bands inside the range and those held outside adjust to each other
@@ -49,6 +50,19 @@ class ATRSearch(BandSearch[Curve[Any]]):
         own = bare(self.curve)
         (amplitudes, centers), widths = own.bands(values)[:2], own.half_widths(values)
         return BandShapes(centers, widths, amplitudes / widths, power=None)
+
+    def usable(self, scan: Scan) -> tuple[Scan, tuple[str, ...]]:
+        if (scan.y[0] and scan.y[-1]) or not (notes := padding_notes(scan.y)):
+            return scan, ()
+        return scan._replace(y=without_padding(scan.y)), notes
+
+    def suited(self, task: Task, scan: Scan) -> Task:
+        """Turn a table of the index beyond the range into held bands, by the scan's inversion."""
+        own = bare(self.curve)
+        if own.model.beyond is None:
+            return task
+        n0, table = float(task.start[own.n0_index]), IndexTable.of(own.model.beyond)
+        return _with_outside(task, from_table(own, scan.tidied(), n0, table))
 
     def bounded(self, task: Task, axes: Iterable[FloatArray]) -> Task:
         wrapper = self._wrapper
@@ -154,8 +168,7 @@ def _with_table(
 ) -> Selection:
     """Search with the table's effect estimated, and then suit it to the bands that were found."""
     n0 = float(task.start[bare(task.curve).n0_index])
-    task = _with_outside(task, from_table(bare(task.curve), scan, n0, table))
-    found = _counted(task, scan, most, tolerance)
+    found = _counted(_search(task).suited(task, scan), scan, most, tolerance)
     for _ in range(TABLE_ROUNDS if _has_bands(found) else 0):
         outside = from_table(bare(found.task.curve), scan, n0, table, found.found.values[0])
         found = _polished(found._replace(task=_with_outside(found.task, outside)), scan)

@@ -53,6 +53,12 @@ def without_padding(y: FloatArray) -> FloatArray:
     return y
 
 
+def padding_notes(y: FloatArray) -> tuple[str, ...]:
+    """Return a warning if `without_padding` leaves points out."""
+    zeros = np.isnan(measured[y == 0]).sum() if (measured := without_padding(y)) is not y else 0
+    return (f"{zeros} exact zeros at the ends are taken as padding, and left out",) * bool(zeros)
+
+
 def check_range(values: FloatArray, name: str) -> None:
     """Refuse finite values that cannot be reflectance. One in a hundred may be a spike."""
     if values.min() >= LOWEST and values.max() <= HIGHEST:
@@ -108,11 +114,10 @@ def reflectance(
     y = real_array("data", data if trace is None else trace.y)
     unit = _chosen(y, unit, None if trace is None else trace.meta.get("y_unit"))
     wavenumbers = _wavenumbers(trace, x, y) if unit == "ATR units" else None
-    if (measured := without_padding(y)) is not y and (zeros := np.isnan(measured[y == 0]).sum()):
-        message = f"{zeros} exact zeros at the ends are taken as padding, and left out"
-        warnings.warn(message, stacklevel=2)
+    for note in padding_notes(y):
+        warnings.warn(note, stacklevel=2)
     with np.errstate(over="ignore"):
-        values, slope = UNITS[unit](y := measured, wavenumbers)
+        values, slope = UNITS[unit](y := without_padding(y), wavenumbers)
     if np.isfinite(y).any():
         check_range(np.minimum(values[np.isfinite(y)], 1e300), f"the data, converted from {unit},")
     if trace is None:

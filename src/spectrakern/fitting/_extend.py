@@ -6,7 +6,7 @@ from ._core.backend import Flag, check_code, evaluate
 from ._core.constraints import Constraints, Tie
 from ._core.curve import Curve, ReferenceKernel
 from ._core.definition import Definition
-from ._core.noise import examine, is_noise
+from ._core.noise import MISFIT, SPIKES, Noise, examine, is_noise
 from ._core.parameters import Parameter, ParameterTable
 from ._core.problem import Problem
 from ._core.scan import Chunk, Scan, check_axis, check_scan, is_complex
@@ -32,7 +32,9 @@ from ._search.stepwise import OtherShape, StepwiseFits
 
 __all__ = [
     "BACKGROUND",
+    "MISFIT",
     "NEEDLE",
+    "SPIKES",
     "BandModel",
     "BandSearch",
     "BandShapes",
@@ -47,6 +49,7 @@ __all__ = [
     "Grid",
     "Labels",
     "LevenbergMarquardt",
+    "Noise",
     "OtherShape",
     "Parameter",
     "ParameterTable",

@@ -15,9 +15,10 @@ from ..._base.typing import FloatArray
 from ..._kernels.driver import Kernel
 from ..._reference import polynomial as reference
 from .._core.curve import Curve, ReferenceKernel
+from .._core.noise import Noise
 from .._core.parameters import Parameter
 from .._core.problem import Problem
-from .._core.scan import Scan
+from .._core.scan import Chunk, Scan
 
 
 class WrappedCurve(Curve[Any]):
@@ -67,6 +68,9 @@ class WrappedCurve(Curve[Any]):
 
     def check_data(self, x: FloatArray, y: NDArray[Any]) -> None:
         self.inner.check_data(x, y)
+
+    def reviewed(self, found: Noise, data: Chunk, fitted: NDArray[Any]) -> Noise:
+        return self.inner.reviewed(found, data, fitted)
 
     def saved_arrays(self, x: Any, values: FloatArray, slopes: bool) -> dict[str, FloatArray]:
         return self.inner.saved_arrays(x, values[:, : self.size], slopes)

@@ -32,6 +32,13 @@ class WrappedSearch(Search[WrappedCurve]):
         self.amplitude_kind, self.width_kind = self.inner.amplitude_kind, self.inner.width_kind
         self.checked_defects = self.inner.checked_defects
 
+    def usable(self, scan: Scan) -> tuple[Scan, tuple[str, ...]]:
+        return self.inner.usable(scan)
+
+    def suited(self, task: Task, scan: Scan) -> Task:
+        """Leave it as it is: a technique that needs this searches its wrapped curve itself."""
+        return task
+
     def bounded(self, task: Task, axes: Iterable[FloatArray]) -> Task:
         """Also put the origin of a baseline with no start in the middle of the data."""
         axes, origin = iter(axes), len(task.curve.table) - 1

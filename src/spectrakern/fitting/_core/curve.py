@@ -15,7 +15,9 @@ from ..._base.outcome import Variables
 from ..._base.typing import FloatArray
 from ..._kernels.driver import Kernel
 from .constraints import Constraints
+from .noise import Noise
 from .parameters import Parameter, ParameterTable
+from .scan import Chunk
 
 if TYPE_CHECKING:
     from .definition import Definition
@@ -85,6 +87,10 @@ class Curve(abc.ABC, Generic[M]):
 
     def check_data(self, x: FloatArray, y: NDArray[Any]) -> None:
         """Refuse a scan that this curve cannot describe."""
+
+    def reviewed(self, found: Noise, data: Chunk, fitted: NDArray[Any]) -> Noise:
+        """Return what `examine` found in these fits, corrected by what the technique knows."""
+        return found
 
     def saved(self) -> dict[str, Any]:
         """Return what JSON can hold and the model's `_restored` needs."""

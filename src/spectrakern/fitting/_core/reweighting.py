@@ -107,6 +107,7 @@ class Reweighting:
         data = self.chunk if rows.size == len(self.chunk.y) else self.chunk.take(rows)
         curve = evaluate(self.problem.curve, data.x, values)
         found = examine(*data, curve, noise.counts, reweighted=reweighted)
+        found = self.problem.curve.reviewed(found, data, curve)
         changed = self.stale[rows]
         if noise.robust:
             changed |= (found.spikes != self.spikes[rows]).any(axis=1)

@@ -21,6 +21,9 @@ from .._search.plausible import mark_undetermined, with_absent_held
 
 def fit_scan(task: Task, scan: Scan) -> FitResult[Any]:
     """Refine a complete start, or search for what it lacks."""
+    search = search_of(task.curve)
+    scan, notes = search.usable(scan)
+    task = search.suited(task._replace(notes=task.notes + notes) if notes else task, scan)
     problem = task.problem
     problem.noise.check_data(scan.y, scan.sigma is not None)
     if not task.complete:
@@ -69,17 +72,19 @@ def fit_auto(
     refuse_single_bands(task.curve.table, keywords)
     refuse_unlike_bands(task)
     noise.check_data(scan.y, scan.sigma is not None)
+    scan, notes = search_of(curve).usable(scan)
     tidy = noise.weigh(scan).tidied()
     task = with_search_bounds(task, [tidy.x])
     smallest = resized(task, curve.with_bands(1))
     if not (has_room(smallest, tidy) and np.isfinite(tidy.y).all()):
+        smallest = search_of(smallest.curve).suited(smallest, scan)
         fit = finish(smallest, scan, find(smallest.for_search, scan))
         fit.stop_reason = "the scan has too few usable points for a search"
         return fit
     with np.errstate(all="ignore"):
         selection = search_of(task.curve).select(task.for_search, tidy, most, tolerance)
     chosen = selection.task._replace(problem=selection.task.problem._replace(noise=noise))
-    fit = finish(chosen, scan, selection.found)
+    fit = finish(chosen._replace(notes=notes + chosen.notes), scan, selection.found)
     fit.steps, fit.stop_reason = selection.steps, selection.stop_reason
     return fit
 

@@ -43,6 +43,14 @@ class Search(Generic[C]):
     def __init__(self, curve: C) -> None:
         self.curve = curve
 
+    def usable(self, scan: Scan) -> tuple[Scan, tuple[str, ...]]:
+        """Return one untidied scan less the points that are no measurements, and notes on them."""
+        return scan, ()
+
+    def suited(self, task: Task, scan: Scan) -> Task:
+        """Return the task for one untidied scan, if the curve has a part that depends on it."""
+        return task
+
     def bounded(self, task: Task, axes: Iterable[FloatArray]) -> Task:
         """Keep the parameters that have no start within `limits`."""
         if not (limits := self.limits(axes)):
