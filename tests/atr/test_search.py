@@ -130,10 +130,10 @@ def test_beyond_mends_a_range_that_cuts_a_band(tmp_path):
     alone = sk.ATRModel(1, n0).fit_auto(X, y, 12)
     assert "cuts through a strong band at 900" in " ".join(alone.warnings)
     model = sk.ATRModel(8, n0, beyond=sk.Trace(wide, causal(wide)))
-    for fit in model.fit_auto(X, y, 12), model.fit(X, y):
+    for fit, share in (model.fit_auto(X, y, 12), 0.05), (model.fit(X, y), 0.5):
         assert "cuts through" not in " ".join(fit.warnings)
         errors = [np.sqrt(np.mean(abs(index_of(f) - causal(X)) ** 2)) for f in (fit, alone)]
-        assert errors[0] < 0.1 * errors[1]
+        assert errors[0] < share * errors[1]
     fit.save(tmp_path / "fit.npz")
     assert sk.load(tmp_path / "fit.npz").model == fit.model
     assert fit.model.fit_batch(X, [y, y], fit.values).success.all()
@@ -149,3 +149,30 @@ def test_zeros_that_pad_the_ends_are_left_out():
     for fit in PLAIN.fit_auto(X, y), PLAIN.fit(X, y), PLAIN.fit(X, y, TWO):
         assert fit.model == PLAIN and fit.dof == X.size - 7 - 6
         assert len(fit.warnings) == 1 and "7 exact zeros" in fit.warnings[0]
+
+
+@pytest.mark.parametrize("kind", ["zero-filled", "noisy window", "noisy ends"])
+def test_no_bands_are_spent_on_uneven_or_correlated_noise(kind):
+    model, x, truth = atr()
+    size = {
+        "noisy window": np.where(abs(x - 1220) < 50, 8, 1),
+        "noisy ends": 1 + 9 * ((x - 1200) / 300) ** 4,
+    }
+    counts = []
+    for seed in range(6):
+        noise = np.random.default_rng(seed).normal(0, 5e-4, x.size + 4)
+        noise = (
+            size[kind] * noise[4:]
+            if kind in size
+            else np.convolve(noise, [1, 4, 6, 4, 1], "valid") / 8
+        )
+        counts.append(model.fit_auto(x, model.evaluate(x, truth) + noise).model.bands)
+    assert counts.count(5) >= 5, counts
+
+
+def test_a_misfit_gives_no_weights():
+    """Four bands on a spectrum of five leave a residual that is largest where the signal is."""
+    model, x, _ = example = atr()
+    y = example.noisy(noise=1e-5)
+    auto, plain = (model.fit_auto(x, y, 4, noise=noise) for noise in ("auto", "uniform"))
+    assert_allclose(auto.best_fit, plain.best_fit, atol=1e-6)

@@ -82,6 +82,7 @@ class ATRCurve(Curve[ATRDefinition]):
     """`values` here may have a scale or a baseline after the curve's own parameters."""
 
     baseline_multiplies = True
+    scatter_is_noise = False  # at the usual 2 cm⁻¹ a point, sharp bands far outweigh it
 
     def parameters(self) -> Iterator[Parameter]:
         for k in range(1, self.model.bands + 1):

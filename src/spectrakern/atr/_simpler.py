@@ -110,7 +110,7 @@ def _tried(fits: ATRSteps, arguments: dict[str, Any]) -> _Trial:
     """Add bands until the residual is noise, or `MOST_BANDS` are reached."""
     count = 0
     while count < MOST_BANDS and fits.scan.size > fits.task(count + 1).problem.n_free + 1:
-        if fits.is_noise(count) and not fits.criterion(count + 1) < fits.criterion(count):
+        if fits.is_noise(count) and not fits.pays(count + 1):
             break
         count += 1
     found = Simpler(arguments, count, fits.is_noise(count))

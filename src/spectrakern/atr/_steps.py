@@ -21,6 +21,7 @@ from ..fitting._extend import (
     StepwiseFits,
     Task,
     evaluate,
+    examine,
     resized,
     spacing,
 )
@@ -36,6 +37,8 @@ N0_LEEWAY = 0.05  # how far a released n0 may move while bands are still missing
 NEGLIGIBLE_OF_SIGNAL, NEGLIGIBLE_OF_MISFIT = 2e-5, 0.1
 SMALL_STEPS = 25  # of the solver, for a fit that is too small to bin
 DISAPPOINTING = 0.03  # a band that removes less than this share of χ² is tried in other places
+# Uneven noise is judged over this many points, since a crystal's own bands make short noisy windows.
+NEARBY = 41
 TRIES, DIPS = 3, 6  # places that may be fitted, and dips of the residual that are candidates
 # Further candidates lie at these offsets from each band, with these widths, in its half widths:
 # they split it, give it a pedestal, or add a shoulder.
@@ -141,13 +144,29 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
     def stop_reason(self, count: int) -> str:
         if self.is_noise(count):
             last = self.scan.size <= self.task(count + 1).problem.n_free + 2
-            pays = not last and self.criterion(count + 1) < self.criterion(count)
-            return "" if pays else "the residual is down to the noise"
+            return "" if not last and self.pays(count + 1) else "the residual is down to the noise"
         if count <= self.patience:
             return ""
         signal, before, now = (self.best(k).chi2[0] for k in (0, count - self.patience, count))
         limit = max(min(NEGLIGIBLE_OF_SIGNAL * signal, before / 2), NEGLIGIBLE_OF_MISFIT * before)
         return "another band no longer pays" if before - now < limit else ""
+
+    def pays(self, count: int) -> bool:
+        """Say whether the last band gains more than noise would, be that uneven or correlated."""
+        if not self.criterion(count) < self.criterion(count - 1):
+            return False
+        fewer, more = (
+            evaluate(self.task(k).curve, self.scan.x[None], self.best(k).values[:1])[0]
+            for k in (count - 1, count)
+        )
+        noise = examine(*self.scan, more, points=False)
+        if not (noise.uneven or noise.correlated):
+            return True
+        before, after = (((self.scan.y - y) * self.scan.weights) ** 2 for y in (fewer, more))
+        nearby = np.convolve(before, np.full(min(NEARBY, before.size), 1 / NEARBY), "same")
+        price = self.information(count, 1, self.task(count).problem.n_free)
+        price -= self.information(count - 1, 1, self.task(count - 1).problem.n_free)
+        return bool(np.sum((before - after) / nearby) / noise.inflation > price)
 
     def is_noise(self, count: int) -> bool:
         if count not in self._noise:

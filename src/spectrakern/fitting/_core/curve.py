@@ -48,6 +48,8 @@ class Curve(abc.ABC, Generic[M]):
     offset : str
         The parameter that adds a constant to the curve, if any. While it is free by default, a
         baseline has no constant of its own.
+    scatter_is_noise : bool
+        Whether the scatter between neighbouring points may give a search its weights.
     baseline_multiplies : bool
         Whether a baseline is a factor on the curve, rather than a term of it.
     """
@@ -57,6 +59,7 @@ class Curve(abc.ABC, Generic[M]):
     suits_any_axis = True
     offset = "background"
     baseline_multiplies = False
+    scatter_is_noise = True
     has_spikes: ClassVar[bool] = False
     count_field: ClassVar[str] = "bands"
 

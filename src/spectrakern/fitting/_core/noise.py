@@ -4,7 +4,7 @@ Every "is this residual noise?" is answered here. The statistics and their limit
 `_kernels/residuals.pyx`; docs/noise.md describes them for users.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -181,6 +181,7 @@ class NoiseModel:
 
     kind: str = "uniform"
     robust: bool = False
+    guesses: bool = field(default=True, compare=False)  # the curve's `scatter_is_noise`
 
     def __post_init__(self) -> None:
         if not isinstance(self.kind, str) or self.kind not in KINDS:
@@ -243,6 +244,7 @@ class NoiseModel:
         """Return the chunk without any spikes, each point's σ, and which scans are to take it."""
         found = examine(*chunk, curve, self.counts, reweighted=True)
         weighted = found.uneven & (self.kind != "uniform" and chunk.sigma is None)
+        weighted &= self.guesses or curve is not None
         if curve is None and weighted.any():
             size = chunk.without(found.spikes).y
             size = abs(size) if size.dtype.kind == "c" else size

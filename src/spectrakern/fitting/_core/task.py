@@ -67,7 +67,8 @@ def make_task(
         constraints = curve.default_constraints
     for argument, values in ("start", starts), ("fixed", held):
         _refuse_non_finite(table, argument, values)
-    problem = Problem(curve, constraints, check_solver(solver), NoiseModel(noise, robust))
+    model = NoiseModel(noise, robust, curve.bare.scatter_is_noise)
+    problem = Problem(curve, constraints, check_solver(solver), model)
     return _started(problem, starts, held)
 
 

@@ -73,7 +73,7 @@ def fit_auto(
     refuse_unlike_bands(task)
     noise.check_data(scan.y, scan.sigma is not None)
     scan, notes = search_of(curve).usable(scan)
-    tidy = noise.weigh(scan).tidied()
+    tidy = task.problem.noise.weigh(scan).tidied()
     task = with_search_bounds(task, [tidy.x])
     smallest = resized(task, curve.with_bands(1))
     if not (has_room(smallest, tidy) and np.isfinite(tidy.y).all()):
