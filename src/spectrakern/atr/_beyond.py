@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.checks import complex_array, real_array
 from .._base.optional import require
 from .._base.trace import Trace
 from .._base.typing import ComplexArray, FloatArray, PathLike
@@ -83,7 +84,8 @@ class IndexTable:
 
 
 def _of_trace(trace: Trace) -> tuple[FloatArray, ComplexArray]:
-    x, y, unit = np.asarray(trace.x, float), np.asarray(trace.y), trace.meta.get("x_unit", "cm-1")
+    x, unit = real_array("the x of beyond", trace.x), trace.meta.get("x_unit", "cm-1")
+    y: Any = (complex_array if np.iscomplexobj(trace.y) else real_array)("beyond", trace.y)
     if y.shape == (2, x.size) and not np.iscomplexobj(y):
         y = y[0] + 1j * y[1]
     if y.shape != x.shape or not np.iscomplexobj(y):

@@ -23,7 +23,7 @@ FEWEST_BINS = 64  # even where no band is near
 # Binning costs about as much as a step of the solver with this many points × parameters².
 WORTH_BINNING = 1e6
 # A brief fit renews its bins while a pass changes χ² by this share, as when it nears an exact fit.
-BRIEF_PASSES, WORTH_A_PASS = 6, 0.3
+BRIEF_PASSES, WORTH_A_PASS = 12, 0.3
 # The approach to the minimum ends when a pass gains less than this share of χ², after which the
 # solver needs only a few steps on all points.
 APPROACH_PASSES, CLOSE_ENOUGH = 20, 1e-7

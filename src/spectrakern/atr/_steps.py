@@ -28,7 +28,7 @@ from ..fitting._extend import (
 from ._binning import Binner
 from ._curve import ATRCurve, bare
 from ._inversion import inverted
-from ._noise import fits_to_the_noise
+from ._noise import ROUNDING, fits_to_the_noise
 
 N0_LEEWAY = 0.05  # how far a released n0 may move while bands are still missing
 # Bands never quite match real ones, so each further band lowers χ² a little. The search ends when
@@ -37,7 +37,7 @@ N0_LEEWAY = 0.05  # how far a released n0 may move while bands are still missing
 NEGLIGIBLE_OF_SIGNAL, NEGLIGIBLE_OF_MISFIT = 2e-5, 0.1
 SMALL_STEPS = 25  # of the solver, for a fit that is too small to bin
 DISAPPOINTING = 0.03  # a band that removes less than this share of χ² is tried in other places
-# Uneven noise is judged over this many points, since a crystal's own bands make short noisy windows.
+# Uneven noise is judged over this many points, as a crystal's own bands make short noisy windows.
 NEARBY = 41
 TRIES, DIPS = 3, 6  # places that may be fitted, and dips of the residual that are candidates
 # Further candidates lie at these offsets from each band, with these widths, in its half widths:
@@ -159,6 +159,8 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
             evaluate(self.task(k).curve, self.scan.x[None], self.best(k).values[:1])[0]
             for k in (count - 1, count)
         )
+        if abs(self.scan.y - fewer).max() < ROUNDING:
+            return False
         noise = examine(*self.scan, more, points=False)
         if not (noise.uneven or noise.correlated):
             return True
