@@ -30,7 +30,7 @@ def image():
 
 def assert_matches(dataset, fits):
     expected = {name: getattr(fits, name) for name in ("chi2", "reduced_chi2", "dof", "iterations")}
-    expected |= {"status": fits.status, "success": fits.success}
+    expected |= {"status": fits.status, "success": fits.success, "flagged": fits.flagged}
     estimates = {name: (value, fits.errors[name]) for name, value in fits.values.items()}
     for name, (value, error) in (estimates | fits.derived).items():
         expected |= {name: value, f"{name}_error": error}
@@ -113,12 +113,13 @@ def test_a_lazy_fit_can_start_another(image):
         np.testing.assert_allclose(again.chi2, first.chi2)
 
 
-def test_a_bad_row_of_a_lazy_x_or_sigma_costs_only_its_scan(image):
+def test_a_bad_row_of_a_lazy_x_or_sigma_costs_only_its_scan_or_point(image):
     x, sigma = (0 * image + image["shift"]), 0 * image + NOISE
     x[0, 1, 5], sigma[3, 2, 9], sigma[1, 1, 1], image[1, 1, 1] = np.nan, 0, np.nan, np.nan
     lazy = {"x": x.chunk(), "sigma": sigma.chunk(column=1)}
     fits = sk.fit_xarray(MODEL, image.chunk(row=2), start=START, **lazy).compute()
-    assert np.argwhere(~fits.success.values).tolist() == [[0, 1], [3, 2]]
+    assert np.argwhere(~fits.success.values).tolist() == [[0, 1]]
+    assert fits.flagged[3, 2] and fits.dof[3, 2] == fits.dof[0, 0] - 1
     assert set(fits.status.values.flat) == {"converged", "not finite"}
 
 

@@ -1,9 +1,12 @@
-"""How many threads to use when the caller does not say."""
+"""How many threads to use when the caller does not say, and a plain map over them."""
 
 import functools
 import math
 import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 
 def default_threads() -> int:
@@ -42,3 +45,12 @@ def _words(path: Path, separator: str | None = None) -> list[str]:
         return path.read_text(errors="replace").split(separator)
     except OSError:
         return []
+
+
+def mapped(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator[Any]:
+    """Yield `work` of each item in order, from this thread alone if one is enough."""
+    if min(threads, len(items)) <= 1:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads, thread_name_prefix="spectrakern") as pool:
+        yield from pool.map(work, items)

@@ -14,6 +14,7 @@ from ._core.solvers import LevenbergMarquardt
 from ._core.task import Task, make_task, resized
 from ._model import BandModel, Roles
 from ._results.batch import BatchResult
+from ._results.checks import Caution, Check, FitChunk
 from ._results.fit import FitResult
 from ._results.fit_figure import component_color, draw_curve, draw_fit, draw_residuals, smooth_axis
 from ._results.intervals import curve_covariance
@@ -39,11 +40,14 @@ __all__ = [
     "BandSearch",
     "BandShapes",
     "BatchResult",
+    "Caution",
+    "Check",
     "Chunk",
     "Constraints",
     "Curve",
     "Definition",
     "DirectStarts",
+    "FitChunk",
     "FitResult",
     "Flag",
     "Grid",

@@ -24,7 +24,7 @@ from ..fitting import BatchResult
 from ..fitting._core.chunk_reader import compact
 from ..fitting._core.problem import Problem
 from ..fitting._core.scan import Chunk, as_signal
-from ..fitting._core.scan_array import ScanArray, part, usable
+from ..fitting._core.scan_array import ScanArray, part
 from ..fitting._core.task import Task
 from ..fitting._core.weighting import empty_outcome
 from ..fitting._run.batch import BatchRun, Cluster
@@ -91,16 +91,13 @@ def _blocked(array: Any, y: Any) -> Any:
 
 
 def _lenient_stack(problem: Problem, x: Any, y: Any, sigma: Any) -> ScanArray:
-    """Return a block in which a scan with a bad x or sigma ends as "not finite".
+    """Return a block in which a scan with a bad x ends as "not finite".
 
     A lazy array cannot be checked ahead, and an exception would discard all finished blocks.
     """
     complex_model = problem.curve.is_complex
     x = real_array("x", x)
     bad = ~np.isfinite(x).all(axis=-1)
-    if sigma is not None and not (good := usable(sigma := real_array("sigma", sigma))).all():
-        bad = bad | (~good & ~np.isnan(as_signal(y, complex_model))).any(axis=-1)
-        sigma = np.where(good, sigma, 1.0)
     if bad.any():
         y = np.where(bad[..., None], np.inf, as_signal(y, complex_model))
         x = np.nan_to_num(x, posinf=0, neginf=0)

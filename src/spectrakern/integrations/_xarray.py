@@ -76,7 +76,9 @@ def fit_xarray(
     xarray.Dataset
         Over the other dimensions, with their coordinates: ``<name>`` and ``<name>_error`` for each
         parameter and derived quantity, and ``chi2``, ``reduced_chi2``, ``dof``, ``iterations``,
-        ``status`` and ``success``. Its attributes record the model, settings and version.
+        ``status``, ``success`` and ``flagged``. A robust fit adds ``outliers``, shaped like the
+        data. The attributes record the model, settings and version. In a lazy result, a scan is
+        compared with the others of its block, to tell whether it fits far worse.
     """
     xr = require("xarray", "dask")
     model, data = check_model(model), _scans_last(data_array, dim)
@@ -85,7 +87,7 @@ def fit_xarray(
     curve = model._curve.for_data(data)
     task = make_task(curve, start, fixed, free, bounds, tie, solver, noise, robust)
     names = _names(task.curve.model)
-    _refuse_clash([*names, "success"], grid)
+    _refuse_clash([*names, "success", *["outliers"] * bool(robust)], grid)
     arrays = _plain("x", _axis(data, x), data), _values(data), _plain("sigma", sigma, data)
     if data.ndim == 1:
         arrays = arrays[0], arrays[1][None], arrays[2]
@@ -94,15 +96,19 @@ def fit_xarray(
             raise ValueError("checkpoint cannot serve a lazy result: use fit_batch on the array")
         stack = ScanArray(*arrays, task.problem.curve.is_complex)
         task = with_search_bounds(task, stack.axes())
-        columns = _lazy_columns(task, stack, len(names))
+        columns, outliers = _lazy_columns(task, stack, len(names))
     else:
         fits = fit_batch(task, *arrays, threads, progress, checkpoint)
         task, columns = task._replace(problem=fits._problem), _columns(fits)
+        outliers = fits.outliers if robust else None
     variables = {
         name: (grid.dims, column if grid.ndim else column[0])
         for name, column in _finished(dict(zip(names, columns, strict=True))).items()
     }
-    return xr.Dataset(variables, grid.coords, _attributes(task))
+    if outliers is None:
+        return xr.Dataset(variables, grid.coords, _attributes(task))
+    variables["outliers"] = data.dims, outliers if grid.ndim else outliers[0]
+    return xr.Dataset(variables, data.coords, _attributes(task))
 
 
 def _scans_last(data: Any, dim: Hashable | None) -> Any:
@@ -174,24 +180,44 @@ def _names(model: Model) -> list[str]:
     with np.errstate(all="ignore"):
         derived = model._report.derived(np.ones((1, len(model.parameter_names))))
     estimates = dict.fromkeys([*model.parameter_names, *derived])
-    return [*(name + end for name in estimates for end in ("", "_error")), *GOODNESS, "status"]
+    return [
+        *(name + end for name in estimates for end in ("", "_error")),
+        *GOODNESS,
+        "flagged",
+        "status",
+    ]
 
 
 def _columns(fits: BatchResult) -> list[NDArray[Any]]:
     estimates = {name: (fits.values[name], fits.errors[name]) for name in fits.values}
     columns = [column for pair in (estimates | fits.derived).values() for column in pair]
-    return [*columns, *(getattr(fits, name) for name in GOODNESS), fits._shaped(fits._out.status)]
+    columns += [getattr(fits, name) for name in (*GOODNESS, "flagged")]
+    return [*columns, fits._shaped(fits._out.status)]
 
 
 def _tabulate(fits: BatchResult) -> FloatArray:
-    return np.stack(_columns(fits), axis=-1)
+    """Return the columns, followed by any outliers as bytes of eight points each."""
+    table = np.stack(_columns(fits), axis=-1)
+    if not fits._problem.noise.robust:
+        return table
+    return np.concatenate([table, np.packbits(fits.outliers, axis=-1)], axis=-1)
 
 
-def _lazy_columns(task: Task, stack: ScanArray, count: int) -> list[Any]:
-    if not (is_lazy(stack.x) or is_lazy(stack.sigma)):
+def _unpacked(packed: FloatArray, n: int) -> NDArray[np.bool_]:
+    return np.unpackbits(packed.astype(np.uint8), axis=-1, count=n).view(bool)
+
+
+def _lazy_columns(task: Task, stack: ScanArray, count: int) -> tuple[list[Any], Any]:
+    """Return the columns, and the outliers of a robust fit."""
+    if not is_lazy(stack.x):
         check_all(stack, threads=1, progress=False)
-    table = fit_lazily(task, stack, _tabulate, count)
-    return [table[..., k] for k in range(count)]
+    robust, n = task.problem.noise.robust, stack.n
+    table = fit_lazily(task, stack, _tabulate, count + robust * -(-n // 8))
+    columns = [table[..., k] for k in range(count)]
+    if not robust:
+        return columns, None
+    chunks = (*table.chunks[:-1], (n,))
+    return columns, table[..., count:].map_blocks(_unpacked, n, dtype=bool, chunks=chunks)
 
 
 def _status_names(codes: NDArray[Any]) -> NDArray[np.str_]:
@@ -203,7 +229,8 @@ def _finished(columns: dict[str, Any]) -> dict[str, Any]:
     codes, text = columns["status"], np.array(STATUS_NAMES).dtype
     status = codes.map_blocks(_status_names, dtype=text) if is_lazy(codes) else _status_names(codes)
     counts = {name: columns[name].astype(np.intc) for name in ("dof", "iterations")}
-    return columns | counts | {"status": status, "success": codes == CONVERGED}
+    marks = {"status": status, "success": codes == CONVERGED, "flagged": columns["flagged"] > 0}
+    return columns | counts | marks
 
 
 def _refuse_clash(names: list[str], grid: Any) -> None:

@@ -137,7 +137,6 @@ def test_an_empty_batch_gives_empty_results(start, shape):
         ({"y": np.full((5, 64), "a")}, TypeError, "y must hold real numbers"),
         ({"sigma": np.ones(5)}, ValueError, r"one number a scan, give shape \(5, 1\)"),
         ({"sigma": 0}, ValueError, "sigma must be positive and finite, but is 0"),
-        ({"sigma": [[1], [1], [-1], [1], [1]]}, ValueError, "is -1 at point 0 of scan 2"),
         ({"fixed": {"gamma_1": [5, 6]}}, ValueError, r"batch has shape \(5,\)"),
         ({"threads": 0}, ValueError, "threads must be at least 1"),
     ],
@@ -147,14 +146,25 @@ def test_bad_input_is_named(change, error, message):
         MODEL.fit_batch(**{"x": X, "y": series(5), "start": START} | change)
 
 
-@pytest.mark.parametrize("name", ["x", "sigma"])
-def test_a_bad_row_is_refused_before_any_work(name, monkeypatch):
+def test_a_bad_x_is_refused_before_any_work(monkeypatch):
     monkeypatch.setattr(BatchPlan, "fit", lambda *_: pytest.fail("a scan was fitted"))
     y = series(5000)
-    data = {"x": X + 0 * y, "sigma": np.ones_like(y)}
-    data[name][4990, 7] = np.inf
-    with pytest.raises(ValueError, match=f"{name} must be .*inf at point 7 of scan 4990"):
-        MODEL.fit_batch(y=y, start=START, **data)
+    x = X + 0 * y
+    x[4990, 7] = np.inf
+    with pytest.raises(ValueError, match=r"x must be .*inf at point 7 of scan 4990"):
+        MODEL.fit_batch(x, y, START)
+
+
+def test_a_bad_sigma_costs_only_its_point_or_scan():
+    y = series(5)
+    sigma = np.full(y.shape, NOISE)
+    sigma[1, 7], sigma[3] = 0, np.nan
+    fits = MODEL.fit_batch(X, y, START, sigma)
+    assert fits.status.tolist() == 3 * ["converged"] + ["too few points", "converged"]
+    gap = np.where(sigma == 0, np.nan, y)
+    assert fits[1].values == MODEL.fit_batch(X, gap, START, NOISE)[1].values
+    assert "sigma is not positive and finite at point 7" in fits[1].warnings[0]
+    assert "bad sigma in 2 of 5 scans (1, 3)" in fits.summary()
 
 
 def test_an_error_while_reading_stops_the_run():

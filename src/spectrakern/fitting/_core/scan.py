@@ -113,18 +113,16 @@ def as_signal(y: Any, complex_model: bool) -> NDArray[Any]:
     return complex_array("y", y)
 
 
-def check_sigma(sigma: FloatArray, y: NDArray[Any], first_scan: int = 0) -> FloatArray:
+def check_sigma(sigma: FloatArray, y: NDArray[Any]) -> FloatArray:
     """Refuse a sigma that is not positive and finite, except at points that are missing anyway."""
     good = (sigma > 0) & (sigma < np.inf)
     if good.all():
         return sigma
     bad = ~good & ~np.isnan(y)
     if bad.any():
-        where = np.argwhere(bad)[0]
-        scan = f" of scan {first_scan + where[0]}" if bad.ndim > 1 else ""
+        point = np.argmax(bad)
         raise ValueError(
-            f"sigma must be positive and finite, but is "
-            f"{np.broadcast_to(sigma, bad.shape)[tuple(where)]:g} at point {where[-1]}{scan}: "
+            f"sigma must be positive and finite, but is {sigma[point]:g} at point {point}: "
             "set y to NaN there to leave the point out"
         )
     return np.where(good, sigma, 1.0)

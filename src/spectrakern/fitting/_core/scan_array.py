@@ -59,6 +59,8 @@ class ScanArray:
         if math.prod(shape[:-1]) != 1:
             return np.broadcast_to(real_array(name, array), full)
         row = np.broadcast_to(real_array(name, array).reshape(-1), self.n).copy()
+        if name == "sigma" and not usable(row).any():
+            check_sigma(row, np.zeros(self.n))
         return check_axis(row) if name == "x" else row
 
     def _mend(self, name: str, shape: tuple[int, ...]) -> str:
@@ -73,20 +75,26 @@ class ScanArray:
         return cut([slice(0, self.count)], self.chunk_scans)
 
     def rows(self, first: int, stop: int) -> Chunk:
-        """Return checked, contiguous x, y and sigma. What is shared has one row."""
-        x = self._axis(first, stop)
+        """Return checked, contiguous x, y and sigma. What is shared has one row.
+
+        A point whose sigma is not positive and finite becomes a missing one.
+        """
+        x = self.axis(first, stop)
         y = np.ascontiguousarray(as_signal(self._y.read(first, stop), self.complex_model))
         if self._sigma is None:
             return Chunk(x, y, None)
-        sigma = check_sigma(real_array("sigma", self._sigma.read(first, stop)), y, first)
+        sigma = real_array("sigma", self._sigma.read(first, stop))
+        if not (good := usable(sigma)).all():
+            y, sigma = np.where(good, y, np.nan), np.where(good, sigma, 1.0)
         return Chunk(x, y, np.ascontiguousarray(sigma))
 
     def axes(self) -> Iterator[FloatArray]:
         """Yield the shared x, or that of every scan, a chunk at a time."""
         for chunk in self.chunks()[: None if len(self.x.shape) > 1 else 1]:
-            yield self._axis(chunk.start, chunk.stop)
+            yield self.axis(chunk.start, chunk.stop)
 
-    def _axis(self, first: int, stop: int) -> FloatArray:
+    def axis(self, first: int, stop: int) -> FloatArray:
+        """Return the checked x of these scans."""
         x = real_array("x", self._x.read(first, stop))
         if not np.isfinite(x).all():
             scan, point = np.argwhere(~np.isfinite(x))[0]
@@ -96,18 +104,23 @@ class ScanArray:
             )
         return np.ascontiguousarray(x)
 
-    @property
-    def needs_check(self) -> bool:
-        """Whether `rows` could refuse x or sigma of some scan."""
-        if len(self.x.shape) > 1:
-            return True
-        return self.sigma is not None and (len(self.sigma.shape) > 1 or not all(usable(self.sigma)))
+    def bad_sigma(self, first: int, stop: int) -> NDArray[np.bool_] | None:
+        """Return the points that `rows` leaves out for their sigma, or None if it leaves none."""
+        if self._sigma is None:
+            return None
+        good = usable(real_array("sigma", self._sigma.read(first, stop)))
+        if good.all():
+            return None
+        return ~good & ~np.isnan(as_signal(self._y.read(first, stop), self.complex_model))
 
-    def check(self, first: int, stop: int) -> None:
-        """Raise what `rows` would for x and sigma, reading y only if it has to excuse a sigma."""
-        self._axis(first, stop)
-        if self._sigma and not usable(real_array("sigma", self._sigma.read(first, stop))).all():
-            self.rows(first, stop)
+    def unreadable(self) -> str:
+        """Return why the data can no longer be read, as when its file is closed, or nothing."""
+        try:
+            if self.count:
+                self.rows(0, 1)
+        except (OSError, ValueError, RuntimeError, KeyError) as error:
+            return f"the data cannot be read: {error}"
+        return ""
 
     def scan(self, index: int) -> Scan:
         return self.rows(index, index + 1).scan(0)

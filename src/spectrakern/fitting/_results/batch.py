@@ -1,16 +1,18 @@
 """The results of a batch."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.outcome import CONVERGED, Outcome
+from ..._base.threads import mapped
 from ..._base.typing import FloatArray, PathLike
 from .._core.backend import evaluate
-from .._core.curve import M
+from .._core.curve import Curve, M
 from .._core.problem import Problem
 from .._core.scan import as_signal, part
 from .._core.scan_array import ScanArray
@@ -18,10 +20,13 @@ from .._core.weighting import outliers_of
 from .base import Fits
 from .batch_figure import plot_batch
 from .batch_summary import batch_summary
+from .checks import Check, FitChunk, cautions_of
 from .diagnosis import STATUS_NAMES
 from .fit import FitResult
+from .flags import Flags, bad_sigma, far_worse, found_in, usual_chi2
 from .propagation import Estimate, derived
-from .report import report_of
+from .report import Report, all_checks, report_of
+from .saving import Part
 from .table import Columns, columns_of
 
 
@@ -42,6 +47,8 @@ class BatchResult(Fits[M]):
         Those of the `Trace` that was fitted, if one was.
     """
 
+    _threads = 1  # that the fits had, and their checks may have
+
     def __init__(
         self,
         problem: Problem,
@@ -60,8 +67,21 @@ class BatchResult(Fits[M]):
     def _take_data(self, x: Any, y: Any, sigma: Any) -> None:
         self._take_scans(ScanArray(x, y, sigma, self._curve.is_complex))
 
+    def _part(self, for_file: bool) -> Part:
+        """A file keeps the warnings, since its scans or its model's function may be lost."""
+        part = super()._part(for_file)
+        if for_file:
+            part.record["warnings"], part.arrays["warned"] = self._flags.saved()
+        return part
+
+    def _restore(self, header: dict[str, Any], parts: Sequence[tuple[Curve[Any], Part]]) -> None:
+        super()._restore(header, parts)
+        record, arrays = parts[0][1]
+        if "warnings" in record:
+            self._flags = Flags.restored(self._stack.count, record["warnings"], arrays["warned"])
+
     def _columns(self) -> Columns:
-        return columns_of(self)
+        return columns_of(self) | {"flagged": self._flags.flagged, "warnings": self._flags.column()}
 
     def _shaped(self, array: NDArray[Any]) -> NDArray[Any]:
         return array.reshape(self.shape + array.shape[1:])
@@ -122,6 +142,47 @@ class BatchResult(Fits[M]):
         return self._shaped(np.array(STATUS_NAMES)[self._out.status])
 
     @cached_property
+    def _usual_chi2(self) -> tuple[float, float]:
+        return usual_chi2(self._out)
+
+    def _chunk(self, rows: slice) -> FitChunk:
+        data = self._stack.rows(rows.start, rows.stop)
+        return FitChunk(self._problem, data, part(self._start, rows), self._out.take(rows))
+
+    def _batch_checks(self, fits: FitChunk, rows: slice) -> Iterator[Check]:
+        """Yield the checks that a single fit does not have."""
+        if (bad := self._stack.bad_sigma(rows.start, rows.stop)) is not None:
+            yield bad_sigma(fits, bad)
+        yield far_worse(fits, *self._usual_chi2)
+
+    def _found_in(self, rows: slice) -> Sequence[tuple[Any, str]]:
+        fits = self._chunk(rows)
+        return found_in(chain(self._batch_checks(fits, rows), all_checks(fits)), rows.start)
+
+    @cached_property
+    def _flags(self) -> Flags:
+        flags = Flags(self._stack.count)
+        if cause := self._stack.unreadable():
+            flags.add_without_data(self._problem, self._out, cause)
+            return flags
+        for found in mapped(self._found_in, self._stack.chunks(), self._threads):
+            for scans, text in found:
+                flags.add(scans, text)
+        if type(report_of(self._curve.bare)).warnings is not Report.warnings:
+            scans = np.flatnonzero(~np.isnan(self._out.chi2))
+            flags.add_one_by_one(lambda k: self._fit(k)._further_warnings(), scans)
+        return flags
+
+    @property
+    def flagged(self) -> NDArray[np.bool_]:
+        """Which scans have a warning of their own, beyond any that holds for the whole batch.
+
+        This is worked out on first use, from the data. In a batch of more than 200 scans, the few
+        warnings that need further fits are sought only in a sample, and `summary` says so.
+        """
+        return self._shaped(self._flags.flagged)
+
+    @cached_property
     def warnings(self) -> NDArray[np.object_]:
         """Each scan's tuple of warnings. They are worked out one scan at a time, on first use."""
         count = self._stack.count
@@ -150,7 +211,7 @@ class BatchResult(Fits[M]):
         return self._settings(start)
 
     def summary(self) -> str:
-        """Return the count of each status and the spread of each parameter as text."""
+        """Return the count of each status and warning, and the spread of each parameter."""
         return "\n".join(self._lines())
 
     def _lines(self) -> list[str]:
@@ -204,10 +265,11 @@ class BatchResult(Fits[M]):
         return names, {name: np.ravel(own)[flat] for name, own in self.coords.items()}, self._x_unit
 
     def _fit(self, flat: int) -> FitResult[M]:
-        out, start = self._out.take([flat]), self._start[flat % len(self._start)]
-        fit: FitResult[M] = FitResult(
-            self._problem, self._stack.scan(flat), start, out, self._notes
-        )
+        fits = self._chunk(rows := slice(flat, flat + 1))
+        with np.errstate(all="ignore"):
+            notes = [*self._notes, *cautions_of(self._batch_checks(fits, rows))]
+        out = self._out.take([flat])
+        fit: FitResult[M] = FitResult(self._problem, fits.given.scan(0), fits.start[0], out, notes)
         return fit._label(*self._labels_of(flat))
 
     def _some(self, flat: NDArray[np.intp]) -> "BatchResult[M]":
@@ -216,6 +278,7 @@ class BatchResult(Fits[M]):
         fits: BatchResult[M] = BatchResult(
             self._problem, stack, start, self._out.take(rows), self._notes
         )
+        fits._threads, fits._usual_chi2 = self._threads, self._usual_chi2
         return fits._label(*self._labels_of(flat))
 
     def __repr__(self) -> str:

@@ -41,7 +41,7 @@ def plot_batch(fits: BatchResult[Any], path: PathLike | None, ax: Any = None) ->
         _draw_images(images.subplots(1, 3, sharex=True, sharey=True), fits, along)
         _draw_examples(examples, fits, along)
     table = {name: column.reshape(fits.shape) for name, column in columns_of(fits).items()}
-    flagged = ~fits.success
+    flagged = fits.flagged
     draw_parameters(lower, rows, table, along, flagged)
     figure.suptitle(_title(fits.success, flagged))
     return finish(figure, path)

@@ -13,10 +13,10 @@ from .._core.curve import Curve, M
 from .._core.scan import check_axis
 from .._core.steps import SearchStep
 from . import intervals as _intervals
-from .diagnosis import diagnose, refusal
+from .checks import Caution, FitChunk, as_caution, cautions_of
 from .fit_figure import draw_into
 from .propagation import Estimate, derived
-from .report import Report, report_of
+from .report import Report, all_checks, report_of
 from .saving import Part
 from .solution import Solution
 from .summary import fit_summary
@@ -61,14 +61,26 @@ class FitResult(Solution[M]):
         }
 
     @cached_property
+    def _cautions(self) -> tuple[Caution, ...]:
+        fits = FitChunk(self._problem, self._given.rows, self._start[None], self._out, self._joint)
+        with np.errstate(all="ignore"):
+            found = [*self._notes, *cautions_of(all_checks(fits)), *self._further_warnings()]
+        return tuple(map(as_caution, found))
+
+    def _further_warnings(self) -> list[str]:
+        """Return the warnings that need further fits."""
+        with np.errstate(all="ignore"):
+            return [] if np.isnan(self.chi2) else list(self._report.warnings(self))
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What to distrust, and why."""
-        found = [*self._notes, *diagnose(self._problem, self._out, self._has_absolute_errors)]
-        if not np.isnan(self.chi2):
-            with np.errstate(all="ignore"):
-                found += filter(None, [refusal(self._problem, self._scan)])
-                found += self._report.warnings(self)
-        return tuple(found)
+        return tuple(map(str, self._cautions))
+
+    @property
+    def flagged(self) -> bool:
+        """Whether the fit has a warning."""
+        return bool(self._cautions)
 
     def summary(self) -> str:
         """Return the status, values, errors and warnings as text."""
@@ -177,7 +189,9 @@ class FitResult(Solution[M]):
         return self._report.equivalent_solutions(self)
 
     def _columns(self) -> Columns:
-        return columns_of(self)
+        kinds = "; ".join(dict.fromkeys(caution.kind for caution in self._cautions))
+        flags = {"flagged": np.array([self.flagged]), "warnings": np.array([kinds], object)}
+        return columns_of(self) | flags
 
     def _header(self) -> dict[str, Any]:
         steps = [tuple(step) for step in self.steps]

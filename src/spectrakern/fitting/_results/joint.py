@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.figure import finish
 from ..._base.typing import PathLike
@@ -12,6 +13,7 @@ from .base import Result
 from .fit import FitResult
 from .fit_figure import draw_into
 from .joint_report import global_summary, plot_global
+from .residual_checks import listed
 from .saving import Part
 from .table import Columns, stacked
 
@@ -71,6 +73,22 @@ class GlobalResult(Result):
     def status(self) -> str:
         """How the fit ended; see `FitResult.status`."""
         return next((fit for fit in self.fits if fit._scan.size), self.fits[0]).status
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of all scans, each after the numbers of the scans that have it."""
+        scans: dict[str, list[int]] = {}
+        for k, fit in enumerate(self.fits):
+            for warning in fit.warnings:
+                scans.setdefault(warning, []).append(k)
+        return tuple(
+            f"scan{'s' * (len(own) > 1)} {listed(own)}: {warning}" for warning, own in scans.items()
+        )
+
+    @property
+    def flagged(self) -> NDArray[np.bool_]:
+        """Which scans have a warning."""
+        return np.array([fit.flagged for fit in self.fits])
 
     def summary(self) -> str:
         """Return the status, the shared values and each scan's own as text."""

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 from ..._base.figure import finish, new_figure
 from ..._base.typing import PathLike
 from .._core.scan_array import evenly_spaced
-from .fit_figure import draw_fit
+from .fit_figure import draw_fit, verdict
+from .flags import Flags
+from .noise_summary import noise_of_fit
 from .text import Row, aligned, goodness, parameter_rows
 
 if TYPE_CHECKING:
@@ -30,8 +32,16 @@ def global_summary(both: GlobalResult) -> list[str]:
         lines += ["", *aligned(rows)]
     if len(both.fits) > MOST_DATASETS:
         lines.append(f"  ... and {len(both.fits) - MOST_DATASETS} more scans")
-    found = dict.fromkeys(w for fit in both.fits[:MOST_DATASETS] for w in fit.warnings)
-    return lines + [f"Warning: {warning}" for warning in found]
+    for k, fit in enumerate(both.fits[:MOST_DATASETS]):
+        if noise := noise_of_fit(fit):
+            lines.append(f"Noise of scan {k}: {noise}")
+    if len(both.fits) <= MOST_DATASETS:
+        return lines + [f"Warning: {warning}" for warning in both.warnings]
+    flags = Flags(len(both.fits))
+    for k, fit in enumerate(both.fits):
+        for caution in fit._cautions:
+            flags.add([k], caution)
+    return lines + flags.lines()
 
 
 def plot_global(both: GlobalResult, path: PathLike | None) -> Any:
@@ -43,5 +53,5 @@ def plot_global(both: GlobalResult, path: PathLike | None) -> Any:
     panels = figure.subfigures(rows, columns, squeeze=False).ravel()
     for panel, k in zip(panels, shown, strict=False):
         draw_fit(panel, both.fits[k], legend=k == 0)
-        panel.axes[0].set_title(f"scan {k}: {both.fits[k].status}", fontsize="medium")
+        panel.axes[0].set_title(f"scan {k}: {verdict(both.fits[k])}", fontsize="medium")
     return finish(figure, path)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
 
 from ..._base.figure import finish, new_figure
 from ..._base.typing import FloatArray, PathLike
 from .._core.curve import Curve
+from .checks import Check, FitChunk
+from .diagnosis import outcome_checks, refusal_check
 from .fit_figure import draw_fit
+from .residual_checks import residual_checks
 
 if TYPE_CHECKING:
     from .fit import FitResult
@@ -27,10 +32,13 @@ class Report(Generic[C]):
         The names of x and y in figures.
     x_falls : bool
         Whether x is drawn falling to the right.
+    judges_misfit : bool
+        Whether its own checks warn of a misfit, in place of the general warning.
     """
 
     axis_labels = "x", "y"
     x_falls = False
+    judges_misfit = False
 
     def __init__(self, curve: C) -> None:
         self.curve = curve
@@ -48,8 +56,15 @@ class Report(Generic[C]):
         """Return labelled curves to draw beneath the fit."""
         return {}
 
+    def checks(self, fits: FitChunk) -> Iterable[Check]:
+        """Return the technique's warnings, each for all scans of a chunk at once.
+
+        They are ignored for scans that have no values.
+        """
+        return ()
+
     def warnings(self, fit: FitResult[Any]) -> Iterable[str]:
-        """Return what else a user should know about a fit that has values."""
+        """Return the warnings that need further fits. A large batch runs this on a sample."""
         return ()
 
     def remarks(self, fit: FitResult[Any]) -> Iterable[str]:
@@ -73,3 +88,14 @@ class Report(Generic[C]):
 def report_of(curve: Curve[Any]) -> Report[Any]:
     """Return the report that belongs to the same model as `curve`."""
     return curve.model._report
+
+
+def all_checks(fits: FitChunk) -> Iterator[Check]:
+    """Yield every check that can be made of many scans at once."""
+    yield from outcome_checks(fits)
+    if (has_values := ~np.isnan(fits.out.chi2)).any():
+        report = report_of(fits.problem.curve)
+        yield refusal_check(fits)
+        yield from residual_checks(fits, misfit=not report.judges_misfit)
+        for check in report.checks(fits):
+            yield check._replace(where=check.where & has_values)

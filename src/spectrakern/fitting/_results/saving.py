@@ -8,7 +8,8 @@ The scans of a large batch lie beside the archive (see `saved_scans`).
 
 Version 2 adds "noise" and "robust" to the record of a fit that is not plain. If the noise was
 estimated, the array ``weighting`` says how (see `_core.weighting`), and a single fit keeps the σ
-that it was weighted with as ``fitted_sigma``. A file of version 1 is one of plain fits.
+that it was weighted with as ``fitted_sigma``. A batch keeps the kinds of its warnings, with
+one bit a scan for each in ``warned``. A file of version 1 is one of plain fits.
 """
 
 from collections.abc import Sequence

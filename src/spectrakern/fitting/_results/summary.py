@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from .noise_summary import noise_of_fit
 from .text import aligned, goodness, parameter_rows, with_error
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ def _search(fit: FitResult[Any]) -> list[str]:
 
 def fit_summary(fit: FitResult[Any]) -> list[str]:
     lines = [repr(fit.model), goodness(fit)]
+    if noise := noise_of_fit(fit):
+        lines.append(f"Noise: {noise}")
     if not math.isnan(fit.chi2):
         rows = [("", "value", "error", ""), *parameter_rows(fit, fit.values)]
         for name, (value, error) in fit.derived.items():

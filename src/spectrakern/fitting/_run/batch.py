@@ -54,10 +54,10 @@ def split(count: int, most: int, threads: int) -> list[slice]:
 
 
 def check_all(stack: ScanArray, threads: int, progress: bool | None) -> None:
-    """Refuse a bad x or sigma in any scan now, while there is no finished work to lose."""
-    if stack.needs_check:
+    """Refuse a bad x in any scan now, while there is no finished work to lose."""
+    if len(stack.x.shape) > 1:
         with progress_bar(stack.count, progress and None, "checking") as show:
-            run_chunks(lambda c, _: stack.check(c.start, c.stop), stack.chunks(), threads, show)
+            run_chunks(lambda c, _: stack.axis(c.start, c.stop), stack.chunks(), threads, show)
 
 
 def _plan(task: Task, stack: ScanArray, start: FloatArray, threads: int) -> BatchPlan:
@@ -117,4 +117,6 @@ def _fit_scans(
                 run_chunks(run.work, chunks, threads, show)
             else:
                 cluster(run, chunks, show)
-    return BatchResult(problem, stack, start, out, task.notes)
+    fits: BatchResult = BatchResult(problem, stack, start, out, task.notes)
+    fits._threads = threads
+    return fits

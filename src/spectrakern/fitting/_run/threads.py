@@ -15,7 +15,7 @@ from .._core.backend import Flag
 
 
 def run_chunks(
-    work: Callable[[slice, Flag], None],
+    work: Callable[[slice, Flag], object],
     chunks: Sequence[slice],
     threads: int,
     show: Show = lambda done: None,
