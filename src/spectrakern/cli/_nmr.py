@@ -1,6 +1,7 @@
 """``spectrakern nmr``: phased spectra from FIDs, and the lines in them."""
 
 import argparse
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 from .. import nmr
 from .._base.csv import write_table
 from .._base.trace import Trace
+from ..fitting import BatchResult, FitResult, GlobalResult
 from ..fourier import WINDOWS
 from ..nmr._fid import SPECTRUM_UNITS
 from ..nmr._plot import coordinates_of, plot_spectra
@@ -131,7 +133,29 @@ def _fit(args: argparse.Namespace, spectra: list[Trace]) -> int:
     automatic = any(spectrum.meta.get("automatic_phase") for spectrum in spectra)
     if automatic and not any(word.startswith("phase=") for word in args.fix):
         args.free = [*args.free, "phase"]  # Its uncertainty belongs in the errors.
-    return report(args, fit_traces(args, model, spectra), spectra)
+    result = fit_traces(args, model, spectra)
+    status = report(args, result, spectra)
+    if not isinstance(result, FitResult):
+        print(_areas(result))
+    return status
+
+
+def _areas(result: BatchResult[Any] | GlobalResult) -> str:
+    """Tabulate the lines' areas in the first scans against their coordinates, or their numbers."""
+    table = {name: np.ravel(column) for name, column in result._columns().items()}
+    count = table["status"].size
+    labels = result.coords or {"scan": np.arange(count)}
+    columns = {name: list(map(str, np.ravel(own)[:_LISTED_SCANS])) for name, own in labels.items()}
+    for name in filter(re.compile(r"area_\d+").fullmatch, table):
+        pairs = zip(table[name][:_LISTED_SCANS], table[f"{name}_error"], strict=False)
+        columns[name] = [f"{area:.5g} +- {error:.2g}" for area, error in pairs]
+    columns["status"] = table["status"][:_LISTED_SCANS].tolist()
+    cells = [[name, *column] for name, column in columns.items()]
+    cells = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    lines = ["", *("  " + "  ".join(row) for row in zip(*cells, strict=True))]
+    if count > _LISTED_SCANS:
+        lines.append(f"  and {count - _LISTED_SCANS} more, which --out writes")
+    return "\n".join(lines)
 
 
 def _summary(spectrum: Trace) -> str:

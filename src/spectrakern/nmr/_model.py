@@ -19,7 +19,7 @@ class LineModel(BandModel, LineDefinition):
     lines, ``fraction_k``: the line's share of the summed absolute areas.
 
     Errors assume independent noise. A spectrum has that if it is not apodized, and its size is at
-    most twice the length of the FID.
+    most twice the length of the FID, which ``spectrum(fid, for_fit=True)`` ensures.
 
     Parameters
     ----------

@@ -9,11 +9,15 @@ from .._base.typing import FloatArray
 from .._reference import nmr as reference
 from ..fitting._extend import FitResult, Report, evaluate, spacing
 from ._curve import LineCurve
+from ._plot import AXIS_LABELS
 
 
 class LineReport(Report[LineCurve]):
     axis_labels = "Chemical shift or frequency", "Absorption"
     x_falls = True
+
+    def x_label(self, unit: str) -> str:
+        return AXIS_LABELS.get(unit) or super().x_label(unit)
 
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
         from scipy.special import voigt_profile
