@@ -206,3 +206,25 @@ def test_one_scan_in_another_unit_costs_a_batch_only_that_scan():
     assert any("percent" in warning for warning in fits[1].warnings)
     with pytest.raises(ValueError, match="percent"):
         model.fit_batch(x, 100 * y[::2], values)
+
+
+def test_a_batch_has_the_warnings_of_its_single_fits():
+    strong = TRUTH | {"amplitude_1": 6.0}
+    y = np.tile(EXAMPLE.noisy(noise=1e-3), (300, 1))
+    y[7] = EXAMPLE._replace(truth=strong).noisy(noise=1e-3)
+    y[120] *= 1.04
+    y[250, :6] = 0
+    fits = MODEL.fit_batch(X, y, TRUTH)
+    assert np.flatnonzero(fits.flagged).tolist() == [7, 120, 250]
+    for words in "saturated bands", "baseline is not 1", "padded ends":
+        assert words in fits.summary()
+    assert set(MODEL.fit(X, y[120], TRUTH).warnings) <= set(fits[120].warnings)
+
+
+def test_every_summary_prints_the_geometry():
+    y = EXAMPLE.noisy(scans=2, noise=1e-3)
+    both = sk.fit_global([sk.Dataset(MODEL, X, row, TRUTH) for row in y], "*", scale=True)
+    failed = MODEL.fit(X[:4], y[0, :4], TRUTH)
+    for result in MODEL.fit(X, y[0], TRUTH), MODEL.fit_batch(X, y, TRUTH), both, failed:
+        text = "Geometry: diamond crystal (index 2.38), 45 degrees, unpolarized, 1 reflection\n"
+        assert result.summary().count(text) == 1

@@ -32,6 +32,7 @@ PLATEAU, LEVEL = (0.05, 0.35), 0.5
 # good FTIR stays within both, and the second leaves room for the tails of bands.
 BASELINE_LEEWAY = -0.005, 0.02
 PLATEAU_BINS = 64  # neighbours are averaged down to this many points, so that noise does not count
+EXTREMES = 0.02, 0.5, 0.98  # quantiles for a scan's foot, middle and top, which spikes do not move
 LONGEST_MICROMETRES = 30.0  # a mid-infrared wavelength is below this, and a wavenumber far above
 # Under total reflection R comes back to about 1 between bands. Absorbance or 1 − R that is passed
 # for R stays under the first, has its median under the second, and comes close to 0: below a
@@ -56,9 +57,9 @@ def check_reflectance(geometry: Geometry, eta: float, y: FloatArray) -> None:
         )
 
 
-def micrometres_message(x: FloatArray) -> str:
+def micrometres_message(last: float) -> str:
     return (
-        f"x ends at {x[-1]:g}, like a wavelength in µm, but must be in cm⁻¹: if it is one, read "
+        f"x ends at {last:g}, like a wavelength in µm, but must be in cm⁻¹: if it is one, read "
         "the file with x_unit='um' (--x-unit um)"
     )
 
@@ -102,10 +103,10 @@ def saturation_message(geometry: Geometry, x: FloatArray, index: ComplexArray) -
     )
 
 
-def flanks(x: FloatArray) -> NDArray[np.intp]:
-    """Return the positions in x of its two ends, and then of a point a little inside each."""
-    inner = np.searchsorted(x, [x[0] + FLANK, x[-1] - FLANK])
-    return np.array([0, x.size - 1, *np.minimum(inner, x.size - 1)])
+def flanks(first: Any, last: Any) -> FloatArray:
+    """Return the ends of a range, and then a point a little inside each, along a new last axis."""
+    inward = np.minimum(FLANK, last - first)
+    return np.stack([first, last, first + inward, last - inward], axis=-1)
 
 
 def cuts_a_band(kappa: FloatArray) -> Mask:
@@ -128,14 +129,23 @@ def baseline_factor(y: FloatArray) -> FloatArray:
     """Return the R of a scan's level stretch where that is not 1, and otherwise NaN."""
     size = -(-y.shape[-1] // PLATEAU_BINS)
     binned = y[..., : y.shape[-1] // size * size].reshape(*y.shape[:-1], -1, size).mean(axis=-1)
-    ordered = np.sort(-binned, axis=-1)  # missing points come last
-    last = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1
-    ranks = np.rint(np.multiply(PLATEAU, last)).astype(int)
-    levels = -np.log(np.maximum(-np.take_along_axis(ordered, ranks, axis=-1), DARK))
+    levels = -np.log(np.maximum(-_quantiles(-binned, PLATEAU), DARK))
     low, high = levels[..., 0], levels[..., 1]
     above = (low + high) / 2 < BASELINE_LEEWAY[0]
     below = (low > BASELINE_LEEWAY[1]) & (high - low < LEVEL * low)
     return np.where(above | below, np.exp(-low), np.nan)
+
+
+def points_up(y: FloatArray, reflections: int) -> Mask:
+    """Say which scans are low with peaks that point up, as absorbance and 1 − R are."""
+    low, middle, high = np.moveaxis(_quantiles(y, EXTREMES), -1, 0)
+    return (middle < 0.5**reflections) & (high - middle > 2 * (middle - low))
+
+
+def _quantiles(y: FloatArray, shares: tuple[float, ...]) -> FloatArray:
+    """Return the nearest ranks of the points that are present, along the last axis."""
+    last = np.count_nonzero(~np.isnan(y), axis=-1, keepdims=True) - 1
+    return np.take_along_axis(np.sort(y), np.rint(np.multiply(shares, last)).astype(int), axis=-1)
 
 
 def baseline_message(factor: Any, remedy: str) -> str:

@@ -235,7 +235,7 @@ def _warnings(
     """Yield the scan, the kind and the text of each warning."""
     x, geometry, index = inversion.dispersion.x, inversion.geometry, arrays.n
     for k in np.flatnonzero(np.full(len(y), x[-1] < conditions.LONGEST_MICROMETRES)):
-        yield k, "x in µm", conditions.micrometres_message(x)
+        yield k, "x in µm", conditions.micrometres_message(x[-1])
     for k in np.flatnonzero(~settled):
         misfit = abs(geometry.reflect(index[k])[0] - y[k])
         yield (
@@ -248,7 +248,7 @@ def _warnings(
     for k in np.flatnonzero(arrays.saturated.any(axis=1)):
         yield k, "saturated", conditions.saturation_message(geometry, x, index[k])
     least = np.nan_to_num(index.imag - SIGNIFICANT * arrays.error.imag)
-    cut = conditions.cuts_a_band(least[:, conditions.flanks(x)])
+    cut = conditions.cuts_a_band(least[:, np.searchsorted(x[:-1], conditions.flanks(x[0], x[-1]))])
     cut &= ~np.array(inversion.surroundings.tabulated)
     for k in np.flatnonzero(cut.any(axis=1)):
         ends = np.array([0, -1])[cut[k]]

@@ -63,7 +63,7 @@ def _continued(
 
 def cut_bands(curve: ATRCurve, x: FloatArray, values: FloatArray) -> tuple[str, ...]:
     """Return a warning if an end of a sorted axis lies in a band that no continuation can guess."""
-    points = x[flanks(x)]
+    points = flanks(x[0], x[-1])
     kappa = curve.index(points, values).imag
     cut = np.flatnonzero(cuts_a_band(kappa))
     return (cut_message(points[cut], kappa[cut]),) if cut.size else ()

@@ -34,7 +34,7 @@ N0_LEEWAY = 0.05  # how far a released n0 may move while bands are still missing
 # Bands never quite match real ones, so each further band lowers χ² a little. The search ends when
 # the last few together removed under this share of the absorption's sum of squares and under half
 # of χ², or under that share of χ². On tabulated liquids κ has stopped improving well before.
-NEGLIGIBLE_OF_SIGNAL, NEGLIGIBLE_OF_MISFIT = 2e-5, 0.1
+NEGLIGIBLE_OF_SIGNAL, NEGLIGIBLE_OF_MISFIT = 4e-5, 0.1
 SMALL_STEPS = 25  # of the solver, for a fit that is too small to bin
 DISAPPOINTING = 0.03  # a band that removes less than this share of χ² is tried in other places
 # Uneven noise is judged over this many points, as a crystal's own bands make short noisy windows.

@@ -69,6 +69,9 @@ class WrappedReport(Report[WrappedCurve]):
     def x_label(self, unit: str) -> str:
         return self.inner.x_label(unit)
 
+    def setup(self) -> list[str]:
+        return self.inner.setup()
+
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
         return self.inner.derived(values[..., : self.size])
 

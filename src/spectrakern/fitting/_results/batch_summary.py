@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def batch_summary(fits: BatchResult[Any]) -> list[str]:
     good, flags = fits.success.ravel(), fits._out.flags
     counts = ", ".join(f"{n} {s}" for s, n in Counter(fits.status.ravel().tolist()).most_common())
-    lines = [repr(fits.model), f"{good.size} scans: {counts}"]
+    lines = [repr(fits.model), *fits.model._report.setup(), f"{good.size} scans: {counts}"]
     if noise := noise_of_batch(fits._problem.noise, fits._out, fits.x, fits.sigma is not None):
         lines.append(f"Noise: {noise}")
     if good.any():

@@ -20,7 +20,8 @@ MOST_DATASETS = 12
 
 
 def global_summary(both: GlobalResult) -> list[str]:
-    lines = [f"Global fit of {len(both.fits)} scans", goodness(both)]
+    setups = dict.fromkeys(line for fit in both.fits for line in fit._report.setup())
+    lines = [f"Global fit of {len(both.fits)} scans", *setups, goodness(both)]
     if not math.isnan(both.chi2):
         rows: list[Row] = [("shared", "value", "error", "")]
         for name in both.shared:

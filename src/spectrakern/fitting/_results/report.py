@@ -48,6 +48,10 @@ class Report(Generic[C]):
         name = self.axis_labels[0]
         return f"{name} / {unit.replace('-1', '⁻¹')}" if unit and "/" not in name else name
 
+    def setup(self) -> list[str]:
+        """Return the lines on the measurement with which every summary opens."""
+        return []
+
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
         """Return physical quantities, each of shape (...). Their errors are propagated."""
         return {}

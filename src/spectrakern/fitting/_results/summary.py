@@ -22,7 +22,7 @@ def _search(fit: FitResult[Any]) -> list[str]:
 
 
 def fit_summary(fit: FitResult[Any]) -> list[str]:
-    lines = [repr(fit.model), goodness(fit)]
+    lines = [repr(fit.model), *fit._report.setup(), goodness(fit)]
     if noise := noise_of_fit(fit):
         lines.append(f"Noise: {noise}")
     if not math.isnan(fit.chi2):
