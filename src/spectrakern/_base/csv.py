@@ -17,6 +17,7 @@ from .typing import PathLike
 BYTES_PER_CHUNK = 2 << 20
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)  # a name such as -1.0
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
@@ -75,7 +76,7 @@ class _Table:
 
 def text_cell(text: str) -> str:
     """Quote `text` for CSV, after an apostrophe if a spreadsheet would run it as a formula."""
-    if _FORMULA.match(text):
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = f"'{text}"
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 

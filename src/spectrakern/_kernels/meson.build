@@ -7,6 +7,7 @@ portable = [
   'custom',
   'driver',
   'hilbert_schmidt',
+  'pull',
   'rows',
   'tracking',
 ]

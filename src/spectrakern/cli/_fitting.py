@@ -13,7 +13,7 @@ import numpy as np
 from .._base.checks import integer
 from .._base.trace import Trace, joined_coords
 from ..fitting import BatchResult, Dataset, fit_global
-from ..fitting._core.scan_array import ScanArray, evenly_spaced
+from ..fitting._core.scan_array import ScanArray
 from ..fitting._core.task import Task, make_task
 from ..fitting._model import BandModel
 from ..fitting._run.batch import fit_batch
@@ -22,7 +22,6 @@ from ._fit_options import constraint_keywords, names, noise_keywords, solver
 from ._output import announce
 
 NOTHING_CONVERGED = 1
-COUNTING_SCANS = 5
 
 
 def _scan_names(traces: Sequence[Trace]) -> list[str] | None:
@@ -61,26 +60,16 @@ def _joined(traces: Sequence[Trace]) -> tuple[Any, Any, Any]:
     return x, y, np.vstack([filled(t, t.sigma, constant_values=1.0) for t in traces])
 
 
-def _fit_auto(args: argparse.Namespace, model: BandModel, x: Any, y: Any, sigma: Any) -> Any:
+def _search_keywords(args: argparse.Namespace, model: BandModel) -> dict[str, Any]:
+    """Return the keywords for choosing the number of bands."""
     keywords = constraint_keywords(args) | noise_keywords(args, model)
     if keywords.pop("start"):
-        raise ValueError(f"--start needs a fixed number: give --{model._curve.count_field}")
-    return model.fit_auto(
-        x, y, args.max_count, args.tolerance, sigma=sigma, solver=solver(args), **keywords
-    )
-
-
-def _counted(args: argparse.Namespace, model: BandModel, stack: ScanArray) -> BandModel:
-    """Return the model with the median number of bands in a few evenly spaced scans."""
-    places = evenly_spaced(stack.count, COUNTING_SCANS)
-    counts = [_fit_auto(args, model, *stack.scan(i))._curve.table.bands for i in places]
-    found = sorted(count for count in counts if count) or [1]
-    chosen = found[len(found) // 2]
-    print(
-        f"Scans {', '.join(map(str, places))} show {', '.join(map(str, counts))} "
-        f"{model._curve.count_field}: fitting all with {chosen}"
-    )
-    return model._curve.with_bands(chosen).model
+        raise ValueError(f"--start needs a fixed number: give --{model._curve.bare.count_field}")
+    return keywords | {
+        "max_bands": args.max_count,
+        "tolerance": args.tolerance,
+        "solver": solver(args),
+    }
 
 
 def _fit_batch(args: argparse.Namespace, task: Task, stack: ScanArray) -> BatchResult:
@@ -105,16 +94,20 @@ def fit_traces(args: argparse.Namespace, model: BandModel, traces: Sequence[Trac
         )
     if args.count is not None:
         if args.max_count is not None or args.tolerance is not None:
-            raise ValueError(f"--{model._curve.count_field} leaves nothing for a search to choose")
-        count = integer(f"--{model._curve.count_field}", args.count)
+            raise ValueError(
+                f"--{model._curve.bare.count_field} leaves nothing for a search to choose"
+            )
+        count = integer(f"--{model._curve.bare.count_field}", args.count)
         model = model._curve.with_bands(count).model
     if y.ndim == 1 and args.count is None:
-        return _fit_auto(args, model, x, y, sigma)
+        return model.fit_auto(x, y, sigma=sigma, **_search_keywords(args, model))
     if y.ndim == 1:
         return model.fit(x, y, sigma=sigma, solver=solver(args), **keywords)
     stack = ScanArray(x, y, sigma, model._curve.is_complex)
     if args.count is None:
-        model = _counted(args, model, stack)
+        model = model.choose_bands(x, y, sigma, **_search_keywords(args, model))
+        things = model._curve.bare.count_field
+        print(f"The scans decide the number of {things}: fitting all with {getattr(model, things)}")
     if not args.share:
         return _fit_batch(args, make_task(model._curve, solver=solver(args), **keywords), stack)
     scans = map(stack.scan, range(stack.count))

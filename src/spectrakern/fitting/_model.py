@@ -20,12 +20,14 @@ from ._core.definition import Definition
 from ._core.inputs import inputs
 from ._core.noise import NoiseKind, NoiseModel
 from ._core.scan import check_scan
+from ._core.scan_array import ScanArray
 from ._core.solvers import Solver
 from ._core.task import make_task, require_scalar
 from ._results.batch import BatchResult
 from ._results.fit import FitResult
 from ._results.report import Report
 from ._run.batch import fit_batch
+from ._run.series.count import count_for_series
 from ._run.single import fit_auto, fit_scan
 from ._search.base import Search
 
@@ -258,6 +260,31 @@ class BandModel(Model):
             curve, scan, max_bands, tolerance, keywords, NoiseModel(noise, robust)
         )._label(*labels)
 
+    def choose_bands(
+        self, x: ArrayLike | Trace, y: Any = None, sigma: Any = None, **keywords: Any
+    ) -> Self:
+        """Return this model with one number of bands for many scans, for use with `fit_batch`.
+
+        A band that only some of the scans show is counted.
+
+        Parameters
+        ----------
+        x, y, sigma
+            As for `fit_batch`. At most 64 evenly spaced scans are read.
+        **keywords
+            The other arguments of `fit_auto`.
+        """
+        x, y, sigma, _ = inputs(x, y, sigma, keywords.get("noise", "auto"))
+        curve = self._curve.for_data(y)
+        stack = ScanArray(x, y, sigma, curve.is_complex)
+        count = count_for_series(
+            curve,
+            stack,
+            lambda scan: self.fit_auto(*scan[:2], sigma=scan.sigma, **keywords),
+            keywords,
+        )
+        return self._curve.with_bands(count).model
+
     @classmethod
     def _restored(cls, arguments: dict[str, Any]) -> Model:
         count = cls._roles.curve.count_field
@@ -279,7 +306,7 @@ class ScaledModel(Model):
         self._set(backend=self.model.backend)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name in ("model", "fit_auto"):
+        if name.startswith("_") or name in ("model", "fit_auto", "choose_bands"):
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         method = getattr(type(self.model), name, None)
         if isinstance(method, FunctionType):  # bound to this model, so that params may hold scale

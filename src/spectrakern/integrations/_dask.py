@@ -105,7 +105,7 @@ def _lenient_stack(problem: Problem, x: Any, y: Any, sigma: Any) -> ScanArray:
 
 
 def _prepare(problem: Problem, complete: bool, known: FloatArray, *sample: Any) -> BatchPlan:
-    return prepare(problem, complete, _lenient_stack(problem, *sample), known, threads=1)
+    return prepare(problem, complete, _lenient_stack(problem, *sample), known)
 
 
 def _fit_block(tabulate: Tabulate, plan: BatchPlan, starts: FloatArray, *data: Any) -> FloatArray:

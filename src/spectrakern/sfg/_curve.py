@@ -72,6 +72,8 @@ class SFGCurve(Curve[SFGDefinition]):
         super().__init__(model)
         self.is_complex = model.output == "field"
         self.offset = "nr_real" if self.is_complex else "background"
+        if not (self.is_complex or model.phases):  # −E has the same intensity
+            self.mirrored = tuple(np.flatnonzero(self.table.y_power == 0.5).tolist())
         self.settings = Settings(
             model.bands,
             model.lineshape == "voigt",

@@ -1,12 +1,18 @@
 """Whether a fit has found a signal, and when to stop looking: see `_kernels/signal.pxd`."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .system import System
 
 NOISE_PATIENCE, PATIENCE, HORIZON = 8, 100, 10
+
+
+def by_chance(parameters: int, points: Any) -> Any:
+    """Return the most that a fit which searches noise gains over a constant, in variances."""
+    return parameters + 4 * math.sqrt(2 * parameters) + 2 * np.log(points)
 
 
 class SignalTest:
@@ -29,7 +35,7 @@ class SignalTest:
     def is_signal(self, chi2: float) -> bool:
         """Whether this χ² beats a constant by more than parameters that search noise would."""
         s, gain = self.system, self.flat_chi2 - chi2
-        chance = s.size + 4 * math.sqrt(2 * s.size) + 2 * math.log(s.valid)
+        chance = by_chance(s.size, s.valid)
         variance = chi2 / max(s.valid - s.size, 1)
         if all(block.group.poisson for block in s.blocks):
             variance = max(variance, s.unit**2)

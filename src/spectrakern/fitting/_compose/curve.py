@@ -28,7 +28,7 @@ class WrappedCurve(Curve[Any]):
         super().__init__(model)
         self.inner, self.settings, self.size = inner, settings, len(inner.table)
         self.is_complex, self.holds_gil = inner.is_complex, inner.holds_gil
-        self.suits_any_axis = inner.suits_any_axis
+        self.suits_any_axis, self.mirrored = inner.suits_any_axis, inner.mirrored
 
     @abc.abstractmethod
     def added_parameters(self) -> Iterable[Parameter]: ...

@@ -50,6 +50,9 @@ class Curve(abc.ABC, Generic[M]):
         baseline has no constant of its own.
     scatter_is_noise : bool
         Whether the scatter between neighbouring points may give a search its weights.
+    mirrored : tuple of int
+        The parameters that can all change sign together without changing the curve, if the
+        standard form does no more than choose that sign.
     baseline_multiplies : bool
         Whether a baseline is a factor on the curve, rather than a term of it.
     """
@@ -58,6 +61,7 @@ class Curve(abc.ABC, Generic[M]):
     holds_gil = False
     suits_any_axis = True
     offset = "background"
+    mirrored: tuple[int, ...] = ()
     baseline_multiplies = False
     scatter_is_noise = True
     has_spikes: ClassVar[bool] = False

@@ -60,11 +60,11 @@ def check_all(stack: ScanArray, threads: int, progress: bool | None) -> None:
             run_chunks(lambda c, _: stack.axis(c.start, c.stop), stack.chunks(), threads, show)
 
 
-def _plan(task: Task, stack: ScanArray, start: FloatArray, threads: int) -> BatchPlan:
+def _plan(task: Task, stack: ScanArray, start: FloatArray) -> BatchPlan:
     complete = task.complete
     places = sample_places(stack.count, complete)
     sample = stack if len(places) == stack.count else stack.take(places.tolist())
-    return prepare(task.problem, complete, sample, part(start, places), threads)
+    return prepare(task.problem, complete, sample, part(start, places))
 
 
 def fit_batch(
@@ -109,14 +109,17 @@ def _fit_scans(
     else:
         size = min(TRAVEL_FACTOR * stack.chunk_scans, stack.count // FEWEST_CHUNKS)
         chunks = cut(left, max(size, 1))
+    notes = task.notes
+    if stack.count:
+        run = BatchRun(_plan(task, stack, start), stack, start, out, keep)
+        notes += run.plan.notes
     if chunks:
-        run = BatchRun(_plan(task, stack, start, threads), stack, start, out, keep)
         earlier = stack.count - sum(chunk.stop - chunk.start for chunk in chunks)
         with progress_bar(stack.count, progress, earlier=earlier) as show:
             if cluster is None:
                 run_chunks(run.work, chunks, threads, show)
             else:
                 cluster(run, chunks, show)
-    fits: BatchResult = BatchResult(problem, stack, start, out, task.notes)
+    fits: BatchResult = BatchResult(problem, stack, start, out, notes)
     fits._threads = threads
     return fits

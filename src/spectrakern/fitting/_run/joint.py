@@ -14,6 +14,7 @@ from .._search.base import standardise, with_search_bounds
 from .joint_noise import for_search, solve_under_noise
 from .joint_solve import Member, shares_of, solve_jointly
 from .joint_start import with_starts
+from .signs import share_one_sign
 
 
 def fit_jointly(members: list[Member], shared: str | Iterable[str], scale: bool) -> GlobalResult:
@@ -30,7 +31,10 @@ def fit_jointly(members: list[Member], shared: str | Iterable[str], scale: bool)
         outcomes = solve_jointly(members, names)
     else:
         searched = with_starts(for_search(members), names)
-        members = [m.starting(found.start) for m, found in zip(members, searched, strict=True)]
+        members = [
+            Member(task._replace(start=found.start, notes=found.task.notes), scan)
+            for (task, scan), found in zip(members, searched, strict=True)
+        ]
         outcomes = solve_under_noise(members, searched, names)
     _standardise(members, outcomes, names)
     dof = int(outcomes[0].dof[0])
@@ -95,6 +99,8 @@ def _standardise(members: Sequence[Member], outcomes: list[Outcome], names: Sequ
     trials = [
         standardise(m.task.problem, out.take([0])) for m, out in zip(members, outcomes, strict=True)
     ]
+    with np.errstate(all="ignore"):
+        share_one_sign([member.task.problem for member in members], trials)
     agreed: dict[str, float] = {}
     for member, out in zip(members, trials, strict=True):
         for name in names:

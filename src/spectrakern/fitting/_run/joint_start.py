@@ -1,22 +1,42 @@
 """Find the starting values that a global fit lacks.
 
-Candidates for the shared values come from unaided fits of a few pilot datasets, and of their mean,
-which shows bands that no single one has. With a candidate held, each dataset's own parameters are
-a small search. The candidate whose joint fit of the pilots is best starts the whole problem.
+Candidates come from unaided fits of a few pilot datasets, and of their mean, which shows bands that
+no single one has. With a candidate's shared values held, each dataset continues from that same
+solution, which keeps them all on one branch, or searches for its own parameters if it cannot. The
+best candidates are fitted jointly to the pilots, and the best of those starts the whole problem.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.outcome import Outcome
+from ..._base.typing import FloatArray
 from .._core.scan import Scan
 from .._core.scan_array import evenly_spaced
 from .._search.base import find, search_of
-from .._search.ranking import ranking_chi2
+from .._search.plausible import physical_chi2
+from .._search.ranking import SAME_MINIMUM, SUBSTANTIAL
 from .joint_solve import Member, solve_jointly
+from .series.following import OTHER_SIGNS, noise_limit, structure
+from .series.pilots import WITHIN_MISFIT, WITHIN_NOISE, rival_note
 
 MOST_PILOTS = 6
+MOST_BRANCHES = 3  # taken from the mean of the pilots
+# The joint solver runs in NumPy, so only this many candidates get it, for so many steps and to this
+# tolerance. With the shared values held, one with over that many times the best χ² cannot catch up.
+FINALISTS, JOINT_STEPS, JOINT_TOLERANCE, HOPELESS = 3, 20, 1e-4, 5.0
+MOST_ROUNDS = 2  # of searching the datasets' own parameters, and then fitting jointly
+
+
+class Trial(NamedTuple):
+    """The pilots with complete starts, and their total `physical_chi2` there."""
+
+    pilots: list[Member]
+    score: float
+    rough: bool = True  # whether they leave more than noise
 
 
 def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
@@ -26,19 +46,31 @@ def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
     places = evenly_spaced(len(members), MOST_PILOTS)
     chosen = sorted({*places.tolist(), *_first_owners(members, names)})
     pilots = [members[k] for k in chosen]
-    trials = [_fitted_jointly(pilots, names, values) for values in _candidates(pilots, names)]
-    best, outcomes = min(trials, key=lambda trial: _total(trial[1]))
-    if np.isfinite(_total(outcomes)):
-        best = _in_order(pilots, names, outcomes)
-    values, done = _shared_values(best, names), dict(zip(chosen, best, strict=True))
-    return [done.get(k) or _completed(m, names, values) for k, m in enumerate(members)]
+    with np.errstate(all="ignore"):
+        held = [_held(pilots, names, *candidate) for candidate in _candidates(pilots, names)]
+        finalists = [_refined(pilots, names, trial) for trial in _most_promising(held)]
+        best, *others = sorted(finalists, key=lambda trial: trial.score)
+        solved = _in_order(pilots, names, best.pilots) if np.isfinite(best.score) else best.pilots
+        values, done = _shared_values(solved, names), dict(zip(chosen, solved, strict=True))
+        started, notes = list[Member](), _rival(best, others)
+        for k, member in enumerate(members):
+            like = solved[int(np.argmin(abs(np.array(chosen) - k)))]
+            own = done.get(k) or _completed(member, names, values, like)[0]
+            started.append(own._replace(task=own.task._replace(notes=own.task.notes + notes)))
+    return started
 
 
-def _in_order(
-    pilots: Sequence[Member], names: Sequence[str], outcomes: Sequence[Outcome]
-) -> list[Member]:
-    """Start the pilots at their fits, with the bands in order unless the user placed any."""
-    solved = [m.starting(out.values[0]) for m, out in zip(pilots, outcomes, strict=True)]
+def _most_promising(trials: list[Trial]) -> list[Trial]:
+    first, *rest = sorted(trials, key=lambda trial: trial.score)
+    kept = [first]
+    for trial in rest:
+        if kept[-1].score * (1 + SAME_MINIMUM) < trial.score < HOPELESS * first.score:
+            kept.append(trial)
+    return kept[:FINALISTS]
+
+
+def _in_order(pilots: Sequence[Member], names: Sequence[str], solved: list[Member]) -> list[Member]:
+    """Return the `solved` pilots with the bands in order unless the user placed any."""
     ordered = [m.starting(search_of(m.task.curve).in_order(m.start)) for m in solved]
     for pilot, old, new in zip(pilots, solved, ordered, strict=True):
         moved = old.start != new.start
@@ -54,8 +86,10 @@ def _first_owners(members: Sequence[Member], names: Sequence[str]) -> list[int]:
     return [next(k for k, m in enumerate(members) if name in m.table.index) for name in names]
 
 
-def _total(outcomes: Sequence[Outcome]) -> float:
-    return float(sum(ranking_chi2(out)[0] for out in outcomes))
+def _score(member: Member, out: Outcome) -> float:
+    """A dataset that cannot be fitted at all has no say."""
+    scan = member.scan.tidied()
+    return float(physical_chi2(member.task, scan.rows, out)[0]) if scan.size else 0.0
 
 
 def _shared_values(members: Sequence[Member], names: Sequence[str]) -> dict[str, float]:
@@ -85,39 +119,111 @@ def _pooled(pilots: Sequence[Member]) -> list[Member]:
     return [Member(pilots[0].task, Scan(x, mean, None))]
 
 
-def _candidates(pilots: Sequence[Member], names: Sequence[str]) -> list[dict[str, float]]:
+def _candidates(
+    pilots: Sequence[Member], names: Sequence[str]
+) -> list[tuple[dict[str, float], Member | None]]:
+    """Return sets of shared values, each with the solved dataset that it came from."""
     given = _shared_values(pilots, names)
     if all(name in given for member in pilots for name in member.shared_leaders(names)):
-        return [given]
-    alone = [_searched(member) for member in [*_pooled(pilots), *pilots]]
+        return [(given, None)]
+    alone = [_searched(member) for member in pilots]
+    for mean in _pooled(pilots):
+        curve, scan = mean.task.curve, mean.scan.tidied()
+        alone.append(first := _searched(mean))
+        if curve.mirrored and len(pilots) > 2 and np.isfinite(first.start).all():
+            branches = search_of(curve).alternatives(mean.task, scan, MOST_BRANCHES).values
+            alone += [mean.starting(values) for values in branches]
     fallback = _shared_values(alone, names)
-    return [fallback | _shared_values([member], names) for member in alone]
+    return [(fallback | _shared_values([member], names), member) for member in alone]
 
 
-def _completed(member: Member, names: Sequence[str], values: dict[str, float]) -> Member:
-    """Return the member started at the shared `values`, with its own parameters found for them."""
+def _completed(
+    member: Member, names: Sequence[str], values: dict[str, float], like: Member | None
+) -> tuple[Member, float]:
+    """Start the member at the shared `values`, find its own for them, and score that."""
     start, leaders = member.start.copy(), member.shared_leaders(names)
     for name, i in leaders.items():
         start[i] = values.get(name, np.nan)
     given = [i for i in leaders.values() if not np.isnan(start[i])]
     held = member.starting(member.constraints.apply_ties(start)).holding(given)
-    found = _searched(held).start
+    found = _own_parameters(held, like)
     # A scan that cannot be fitted alone still needs numbers; it will have little say.
-    return member.starting(member.constraints.complete(start, np.nan_to_num(found, nan=1.0)))
+    start = member.constraints.complete(start, np.nan_to_num(found.values[0], nan=1.0))
+    return member.starting(start), _score(held, found)
 
 
-def _fitted_jointly(
-    pilots: Sequence[Member], names: Sequence[str], values: dict[str, float]
-) -> tuple[list[Member], list[Outcome]]:
+def _own_parameters(member: Member, like: Member | None) -> Outcome:
+    """Continue from `like`, unless a search does clearly better."""
+    problem, scan = member.task.problem, member.scan
+    if member.task.complete:
+        return problem.solve_scan(scan, member.start[None])
+    if like is None or like.table.names != member.table.names:
+        return find(member.task, scan)
+    start = member.constraints.complete(member.start, like.start)
+    continued = _briefly(member).task.problem.solve_scan(scan, start[None])
+    if _is_noise(member, continued):
+        return continued
+    own = find(member.task, scan)
+    share = SUBSTANTIAL if _is_noise(member, own) else OTHER_SIGNS
+    return continued if _score(member, continued) <= (1 + share) * _score(member, own) else own
+
+
+def _is_noise(member: Member, out: Outcome) -> bool:
+    scan = member.scan.tidied()
+    return bool(
+        scan.size and structure(member.task.problem, scan.rows, out)[0] <= noise_limit(scan.size)
+    )
+
+
+def _briefly(member: Member) -> Member:
+    problem = member.task.problem
+    solver = replace(problem.solver, max_iterations=JOINT_STEPS, tolerance=JOINT_TOLERANCE)
+    return member._replace(task=member.task._replace(problem=problem._replace(solver=solver)))
+
+
+def _held(
+    pilots: Sequence[Member], names: Sequence[str], values: dict[str, float], like: Member | None
+) -> Trial:
+    members, scores = zip(*(_completed(m, names, values, like) for m in pilots), strict=True)
+    return Trial(list(members), float(sum(scores)))
+
+
+def _refined(pilots: Sequence[Member], names: Sequence[str], trial: Trial) -> Trial:
     """Fit the pilots jointly, and again if their own parameters then find a better minimum."""
-    best = None
-    for _ in range(3):
-        started = [_completed(member, names, values) for member in pilots]
-        outcomes = solve_jointly(started, names)
-        if best is not None and not _total(outcomes) < _total(best[1]) * (1 - 1e-4):
+    for _ in range(MOST_ROUNDS):
+        outcomes = solve_jointly([_briefly(member) for member in trial.pilots], names)
+        if not all(np.isfinite(out.values).all() for out in outcomes):
             break
-        best = started, outcomes
-        solved = [m.starting(out.values[0]) for m, out in zip(started, outcomes, strict=True)]
-        values = values | _shared_values(solved, names)
-    assert best is not None
-    return best
+        pairs = list(zip(trial.pilots, outcomes, strict=True))
+        solved = [member.starting(out.values[0]) for member, out in pairs]
+        score = sum(map(_score, pilots, outcomes))
+        trial = Trial(solved, score, not all(_is_noise(*pair) for pair in pairs))
+        if not trial.rough:
+            break
+        again = _held(pilots, names, _shared_values(solved, names), solved[0])
+        if not again.score * (1 + SUBSTANTIAL) < trial.score:
+            break
+        trial = again
+    return trial
+
+
+def _signs(member: Member, like: Member) -> FloatArray:
+    search = search_of(member.task.curve)
+    return np.sign(
+        search.match(member.start, like.start)[member.table.of_kind(search.amplitude_kind)]
+    )
+
+
+def _rival(best: Trial, others: Sequence[Trial]) -> tuple[str, ...]:
+    """Return a note if a branch with other signs fits about as well."""
+    first, points = best.pilots[0], sum(member.scan.size for member in best.pilots)
+    if not (first.task.curve.mirrored and np.isfinite(best.score)):
+        return ()
+    for other in others:
+        ratio = other.score / best.score
+        alike = np.log(ratio) < WITHIN_NOISE / points + WITHIN_MISFIT * best.rough
+        if alike and (
+            note := rival_note(_signs(first, first), _signs(other.pilots[0], first), ratio)
+        ):
+            return (note,)
+    return ()

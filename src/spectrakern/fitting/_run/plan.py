@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 from ..._base.outcome import Outcome
 from ..._base.typing import FloatArray
 from .._core.backend import Flag
-from .._core.noise import PLAIN
 from .._core.problem import Problem
-from .._core.reweighting import refine, solve_under_noise
+from .._core.reweighting import solve_under_noise
 from .._core.scan import Chunk
 from .._core.scan_array import ScanArray, evenly_spaced, part
 from .._core.weighting import empty_outcome
 from .._results.diagnosis import refusal
-from .._search.base import standardise
-from .series import Pilots
+from .series.scans import Series
+from .signs import Convention, convention_for
 
 CHECKED_SCANS = 16
 # The pilots are chosen among this many scans. Their places depend on the batch's size alone, so
@@ -25,13 +24,13 @@ SAMPLED_SCANS = 256
 
 
 class BatchPlan(NamedTuple):
-    """A problem, with pilots if its start is incomplete.
+    """A problem, with a series to start from or, if the start is complete, a sign convention.
 
     A scan's result depends on that scan and the plan alone, never on the chunk that it is in.
     """
 
     problem: Problem
-    pilots: Pilots | None
+    guide: Series | Convention
 
     def fit(
         self, rows: Chunk, start: FloatArray, out: Outcome | None = None, cancel: Flag | None = None
@@ -39,27 +38,18 @@ class BatchPlan(NamedTuple):
         """Fit one chunk on this thread, into `out` if given."""
         out = empty_outcome(self.problem, *rows.y.shape) if out is None else out
         cancel = np.zeros(1, np.intc) if cancel is None else cancel
-        if self.pilots is None:
-            solve_under_noise(self.problem, rows, start, out, cancel)
-        elif self.problem.noise == PLAIN:
-            self.pilots.solve(rows, start, out, cancel)
-        else:
-            self._search_under_noise(self.pilots, rows, start, out, cancel)
-        return standardise(self.problem, out)
+        with np.errstate(all="ignore"):
+            if isinstance(self.guide, Series):
+                self.guide.fit(rows, start, out, cancel)
+            else:
+                solve_under_noise(self.problem, rows, start, out, cancel)
+                self.guide.apply(self.problem, out, start)
+        return out
 
-    def _search_under_noise(
-        self, pilots: Pilots, rows: Chunk, start: FloatArray, out: Outcome, cancel: Flag
-    ) -> None:
-        """Start from the pilots under a first estimate of the noise, and refine that."""
-        noise = self.problem.noise
-        cleaned, sigma, weighted = noise.weigh_chunk(rows)
-        for own, data in (weighted, cleaned._replace(sigma=sigma)), (~weighted, cleaned):
-            if own.any():
-                found = Outcome.empty(int(own.sum()), start.shape[1])
-                pilots.solve(data.take(own), part(start, own), found, cancel)
-                out.put(own, found)
-        stale = weighted | noise.counts | (np.isnan(cleaned.y) != np.isnan(rows.y)).any(axis=1)
-        refine(self.problem, rows, out, stale, cancel)
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the batch as a whole."""
+        return self.guide.notes if isinstance(self.guide, Series) else ()
 
     def fit_chunk(
         self, stack: ScanArray, start: FloatArray, out: Outcome, chunk: slice, cancel: Flag | None
@@ -90,20 +80,9 @@ def _check_sample(problem: Problem, sample: ScanArray) -> None:
             raise
 
 
-def prepare(
-    problem: Problem, complete: bool, sample: ScanArray, start: FloatArray, threads: int
-) -> BatchPlan:
+def prepare(problem: Problem, complete: bool, sample: ScanArray, start: FloatArray) -> BatchPlan:
     """Return the plan for a batch, given its scans and their starts at `sample_places`."""
     _check_sample(problem, sample)
-    if complete:
-        return BatchPlan(problem, None)
-    return BatchPlan(problem, Pilots(problem.for_search, _weighed(problem, sample), start, threads))
-
-
-def _weighed(problem: Problem, sample: ScanArray) -> ScanArray:
-    """Return the scans to search on. If any has uneven noise, all get their σ."""
-    if problem.noise == PLAIN:
-        return sample
-    (x, y, given), sigma, weighted = problem.noise.weigh_chunk(sample.rows(0, sample.count))
-    used = np.where(sigma > 0, sigma, 1.0) if weighted.any() else given
-    return ScanArray(x, y, used, sample.complex_model)
+    rows = sample.rows(0, sample.count)
+    with np.errstate(all="ignore"):
+        return BatchPlan(problem, (convention_for if complete else Series)(problem, rows, start))

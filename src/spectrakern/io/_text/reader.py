@@ -23,6 +23,7 @@ from .table import Table
 
 # Above a map, the cells over the stage's positions are empty. A stage has at most three axes.
 _MOST_BLANK_CORNERS = 3
+_EVEN_STEPS = 8  # so many measurements do not rise or fall evenly by chance
 # A row is like the first rows below it if it lies outside their range by at most as much again.
 _ROWS_COMPARED, _MARGIN = 100, 1.0
 
@@ -71,7 +72,7 @@ def _refuse_lone_axis(table: Table, trace: Trace, options: Options) -> None:
 
 def _resembles_data(row: FloatArray, below: FloatArray) -> bool:
     """Say whether a row above a table holds measurements like its own, rather than labels."""
-    if np.all(row == np.round(row)):
+    if np.all(row == np.round(row)) or (row.size >= _EVEN_STEPS and is_regular(row)):
         return False
     below = np.where(np.isfinite(below[:_ROWS_COMPARED]), below[:_ROWS_COMPARED], np.nan)
     low, high = np.fmin.reduce(below), np.fmax.reduce(below)

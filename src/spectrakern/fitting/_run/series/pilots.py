@@ -1,0 +1,300 @@
+"""Choose the solution that serves the pilot scans best, and follow it from pilot to pilot.
+
+Candidates come from the mean of the pilots, which shows weak bands best, and from single pilots.
+Each is tried as the common start. The physical branch with the least χ² over all pilots wins.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._base.outcome import NO_DATA
+from ...._base.typing import FloatArray
+from ..._core.problem import Problem
+from ..._core.scan import Chunk, Scan, part
+from ..._core.task import Task
+from ..._search.base import find, search_of
+from ..._search.plausible import band_defects
+from ..._search.ranking import SAME_MINIMUM, SUBSTANTIAL
+from ..._search.stepwise import ROUNDING
+from ..signs import is_upside_down, negate
+from .following import UNDER_MISFIT, Followed, Follower, Mask, noise_limit
+from .likeness import is_series
+from .searching import searched_alone
+
+MOST_BRANCHES = 6  # taken from each scan that is searched
+HOPELESS = 3.0  # a branch with this many times the best χ² of its own scan is not tried on others
+MOST_FAILURES = 2  # searches in a row that may find nothing better before a misfit counts as usual
+SEARCHED_PILOTS = 2  # besides the mean
+FINALISTS = 3  # branches that are followed again, from their own medians
+# The cost, in variances of the noise, of a band that is doubtful, had to be all but held, has
+# another sign than in most pilots, or jumps by so many half widths from one pilot to the next. It
+# is a little more than such freedom gains by chance.
+ODD_COST, JUMP = 12.0, 3.0
+ROUGH_QUANTILE = 0.6  # the model misfits the series if the pilot at this quantile is not noise
+# Two branches fit alike if they differ by less than three standard deviations, or, where the model
+# leaves a misfit, by less than this share of χ², which another line shape would easily change.
+WITHIN_NOISE, WITHIN_MISFIT = 9.0, 0.05
+FADED = 0.25  # below this share of its greatest height, a band's shape is taken from another pilot
+
+
+class Branch(NamedTuple):
+    """One candidate, followed through the pilots."""
+
+    fits: Followed
+    cost: float
+
+
+class Pilots:
+    """The fits of the pilot scans, as one series.
+
+    Unless `thorough`, no other branch is tried once one leaves only noise in every pilot.
+
+    Attributes
+    ----------
+    best : Branch or None
+        None if no pilot has any band, or the pilots are unrelated spectra.
+    notes : list of str
+        What the user should know about the series as a whole.
+    """
+
+    def __init__(self, problem: Problem, chunk: Chunk, start: FloatArray, thorough: bool) -> None:
+        self.thorough = thorough
+        self.problem, self.curve, self.chunk, self.start = problem, problem.curve, chunk, start
+        self.follower, self.search = Follower(problem, start), search_of(problem.curve)
+        self.count, self.limit = len(chunk.y), noise_limit(chunk.y.shape[1])
+        self.branches: list[Branch] = []
+        self.notes: list[str] = []
+        for scan, own in self._seeds() if is_series(chunk) else ():
+            self._try_branches_of(scan, own)
+            if self._is_plain():
+                break
+        if self.best:
+            self._choose()
+
+    def _choose(self) -> None:
+        """Tie the best branches to their own medians, and finish the best of them."""
+        assert self.best is not None
+        usual = np.nanquantile(self.best.fits.structure, ROUGH_QUANTILE)
+        self.follower.rough = bool(usual > self.limit)
+        if self.follower.rough or self.best.fits.pulls.any():
+            finalists = self.branches[:FINALISTS]
+            centred = [self._followed(self._median(branch.fits)) for branch in finalists]
+            self.branches = sorted(
+                centred + finalists * (not self.follower.rough), key=lambda b: b.cost
+            )
+        rival, fits = self._rival(), self.branches[0].fits
+        self._mend(fits)
+        self._relabel(fits)
+        if is_upside_down(self.curve, fits.out.values):
+            negate(self.problem, fits.out, True)
+        self.notes += rival + self._pull_note(fits)
+
+    @property
+    def best(self) -> Branch | None:
+        return self.branches[0] if self.branches else None
+
+    def _seeds(self) -> Iterator[tuple[Scan, FloatArray]]:
+        """Yield the mean scan, and then the pilots that the best branch so far fits worst."""
+        if self.count > 1 and (mean := self._mean()) is not None:
+            yield mean, self.start[0]
+        complete = np.isfinite(self.start[:, self.follower.given]).all(axis=1)
+        left = np.flatnonzero(np.broadcast_to(complete, self.count)).tolist()
+        for _ in range(min(SEARCHED_PILOTS, len(left))):
+            y = self.chunk.y
+            need = self.best.fits.structure if self.best else np.nansum(abs(np.diff(y)), axis=1)
+            left.remove(k := max(left, key=lambda k: np.nan_to_num(need[k])))
+            yield self.chunk.scan(k), self.start[k % len(self.start)]
+
+    def _mean(self) -> Scan | None:
+        x, y, sigma = self.chunk
+        if (x != x[0]).any() or (self.start != self.start[0])[:, self.follower.given].any():
+            return None
+        present = np.isfinite(y)
+        counts = present.sum(axis=0)
+        mean = np.where(present, y, 0).sum(axis=0) / np.where(counts, counts, np.nan)
+        if sigma is None:
+            return Scan(x[0], mean, None)
+        spread = np.sqrt(np.where(present, sigma**2, 0).sum(axis=0)) / np.maximum(counts, 1)
+        return Scan(x[0], mean, np.where(counts, spread, 1.0))
+
+    def _try_branches_of(self, scan: Scan, start: FloatArray) -> None:
+        task, tidy = Task(self.problem, start), scan.tidied()
+        first = find(task, scan)
+        if first.status[0] >= NO_DATA:
+            return
+        self._add(first.values[0])
+        if (
+            self.curve.mirrored
+            and self.curve.table.bands > 1
+            and (self.thorough or not self._is_plain())
+        ):
+            others = self.search.alternatives(task, tidy, MOST_BRANCHES)
+            ratios = others.chi2 / first.chi2
+            for values in others.values[(ratios < HOPELESS) & (abs(ratios - 1) > SAME_MINIMUM)]:
+                self._add(values)
+
+    def _add(self, values: FloatArray) -> None:
+        self.branches = sorted([*self.branches, self._followed(values)], key=lambda b: b.cost)
+
+    def _is_plain(self) -> bool:
+        """Say whether free fits of the best branch leave only noise in every pilot."""
+        return bool(
+            self.best and not (self.best.fits.pulls.any() or self._poor(self.best.fits).any())
+        )
+
+    def _poor(self, fits: Followed) -> Mask:
+        return ~(fits.structure <= self.limit) & (fits.out.status != NO_DATA)
+
+    def _followed(self, values: FloatArray) -> Branch:
+        """Fit all pilots from `values`, and those that it fails from their neighbours."""
+        starts = self.follower.starts(self.chunk, self.start, np.tile(values, (self.count, 1)))
+        fits = self.follower.follow(self.chunk, starts, starts)
+        self._offer(fits, np.arange(self.count), starts)
+        self._spread(fits, np.arange(self.count))
+        return Branch(fits, self._cost(fits))
+
+    def _offer(self, fits: Followed, rows: Any, anchors: FloatArray) -> Any:
+        """Refit those of these pilots that are far from noise. Return the ones that improved."""
+        hopeful = self._poor(fits)[rows] & ~(
+            self.follower.rough & (fits.structure[rows] < UNDER_MISFIT)
+        )
+        rows, anchors = rows[hopeful], anchors[hopeful]
+        if not rows.size:
+            return rows
+        chunk = self.chunk.take(rows)
+        again = self.follower.follow_slowly(
+            chunk, self.follower.starts(chunk, part(self.start, rows), anchors)
+        )
+        better = self.follower.replaces(chunk, again, fits.take(rows))
+        fits.put(rows[better], again.take(better))
+        return rows[better]
+
+    def _spread(self, fits: Followed, sources: Any) -> None:
+        """Hand each good fit on to its neighbours, for as long as that helps, as along a drift."""
+        while sources.size:
+            improved = []
+            for side in -1, 1:
+                own = sources[(sources + side >= 0) & (sources + side < self.count)]
+                hopeful = ~(fits.structure[own + side] <= (1 + SUBSTANTIAL) * fits.structure[own])
+                own = own[hopeful & (fits.out.status[own] < NO_DATA)]
+                improved.append(self._offer(fits, own + side, fits.out.values[own]))
+            sources = np.union1d(*improved)
+
+    def _cost(self, fits: Followed) -> float:
+        """Return −2 ln(likelihood), with each pilot's noise level unknown, plus the costs."""
+        out, (_, y, sigma) = fits.out, self.chunk
+        size = np.nansum(abs(y if sigma is None else y / sigma) ** 2, axis=1)
+        chi2 = np.where(np.isnan(out.chi2), size, np.maximum(out.chi2, ROUNDING**2 * size))
+        misfit = y.shape[1] * np.log(chi2[(chi2 > 0) & (chi2 < np.inf)]).sum()
+        odd = np.count_nonzero(fits.pulls > 1)
+        if self.follower.amplitudes and (shapes := self.search.shapes(out.values)) is not None:
+            signs = np.nan_to_num(self.follower.signs(out.values)) * _clear(shapes.heights)
+            odd += np.count_nonzero(signs * signs.sum(axis=0) < 0)
+            steps = abs(np.diff(shapes.centers, axis=0)) / shapes.half_widths[1:]
+            odd += np.count_nonzero(steps > JUMP)
+        odd += np.count_nonzero(band_defects(self.follower.task, self.chunk, out.values))
+        return float(misfit + ODD_COST * max(np.nanmedian(fits.structure), 1) ** 2 * odd)
+
+    def _mend(self, fits: Followed) -> None:
+        """Search the pilots that still have a misfit, the worst first, and take what is better."""
+        searched, failures = np.zeros(self.count, bool), 0
+        lenient = Follower(self.problem, self.start)
+        while failures < MOST_FAILURES and (poor := self._poor(fits) & ~searched).any():
+            k = int(np.argmax(np.where(poor, np.nan_to_num(fits.structure, nan=np.inf), 0)))
+            searched[k], rows = True, np.array([k])
+            chunk, start = self.chunk.take(rows), part(self.start, rows)
+            like = self._median(fits.take(slice(max(k - 2, 0), k + 3)))
+            own = searched_alone(self.follower, chunk, start, like[None], errors=False)
+            if not (lenient if self._unexplained(fits) else self.follower).replaces(
+                chunk, own, fits.take(rows)
+            )[0]:
+                failures += 1
+                continue
+            fits.put(rows, own)
+            failures = 0
+            self._spread(fits, rows)
+
+    def _relabel(self, fits: Followed) -> None:
+        """Put the bands of the middle pilot in order, and hand its labels on to both sides."""
+        usable = np.flatnonzero(fits.out.status < NO_DATA).tolist()
+        values, middle = fits.out.values.copy(), len(usable) // 2
+        if usable and np.isnan(self.start[:, self.curve.table.positions]).all():
+            values[usable[middle]] = self.search.in_order(values[usable[middle]])
+        for side in usable[middle:], usable[middle::-1]:
+            for k in range(1, len(side)):
+                # Of three, the median, so that one odd scan does not hand its labels on.
+                like = np.median(values[side[k - 3 : k]], axis=0) if k >= 3 else values[side[k - 1]]
+                values[side[k]] = self.search.match(values[side[k]], like)
+        rows = np.flatnonzero(~np.isclose(values, fits.out.values, 1e-9, 0, True).all(axis=1))
+        if rows.size and self.problem.constraints.admit(values[rows], fits.out.values[rows]).all():
+            fits.put(rows, self.follower.follow(self.chunk.take(rows), values[rows], values[rows]))
+
+    def _median(self, fits: Followed) -> FloatArray:
+        """Return the median solution, with each band's shape from the pilots that show it."""
+        values = fits.out.values[fits.out.status < NO_DATA]
+        if not len(values):
+            return fits.anchors[0]
+        median = np.median(values, axis=0)
+        if (shapes := self.search.shapes(values)) is not None:
+            for shaping, clear in zip(self.follower.shaping, _clear(shapes.heights).T, strict=True):
+                median[shaping] = np.median(values[clear][:, shaping], axis=0)
+        return median
+
+    def _unexplained(self, fits: Followed) -> bool:
+        """Say whether most pilots are so far from noise that they may have nothing in common."""
+        return bool(np.nanmedian(fits.structure) > UNDER_MISFIT)
+
+    def _rival(self) -> list[str]:
+        """Return a note if a branch with other signs fits the series about as well."""
+        best, *others = self.branches
+        usual = self._median(best.fits)
+        margin = WITHIN_NOISE + WITHIN_MISFIT * self.follower.rough * self.chunk.y.size
+        for other in others if self.curve.mirrored else ():
+            rival = self.search.match(self._median(other.fits), usual)
+            ratio = np.exp(np.nanmean(np.log(other.fits.out.chi2 / best.fits.out.chi2)))
+            own, signs = self.follower.signs(np.array([usual, rival]))
+            if other.cost - best.cost < margin and (note := rival_note(own, signs, ratio)):
+                return [note]
+        return []
+
+    def _pull_note(self, fits: Followed) -> list[str]:
+        if not (self.follower.rough and fits.pulls.any()):
+            return []
+        return [
+            "the model leaves a misfit in most scans, so each band's position and width are pulled "
+            "weakly towards the series; give a full start for plain least squares"
+        ]
+
+    def solutions(self) -> Followed:
+        """Return the pilots that have bands. A band that has faded takes a neighbour's anchors."""
+        assert self.best is not None
+        fits = self.best.fits.take(self.best.fits.out.status < NO_DATA)
+        values, free = fits.out.values, ~fits.pulls.any(axis=1, keepdims=True)
+        anchors = np.where(self.follower.shaping.any(axis=0) & ~free, fits.anchors, values)
+        if len(values) and (shapes := self.search.shapes(values)) is not None:
+            for shaping, shown in zip(self.follower.shaping, _clear(shapes.heights).T, strict=True):
+                clear = np.flatnonzero(shown)
+                nearest = clear[np.argmin(abs(np.arange(shown.size)[:, None] - clear), axis=1)]
+                anchors[:, shaping] = anchors[nearest][:, shaping]
+        return fits._replace(anchors=anchors)
+
+
+def rival_note(own: FloatArray, rival: FloatArray, ratio: float) -> str:
+    """Return the note on a branch with the signs `rival`, or nothing if they amount to `own`."""
+    first, second = (
+        " ".join("-" if s * signs[0] < 0 else "+" for s in signs) for signs in (own, rival)
+    )
+    if first == second:
+        return ""
+    return (
+        f"the amplitude signs ({second}) fit the series about as well as ({first}), with "
+        f"{ratio:.3g} times the chi2, so the data does not choose between them: give the signs "
+        "that you know as bounds"
+    )
+
+
+def _clear(heights: Any) -> Mask:
+    """Return where each band (pilots, bands) has not faded."""
+    return ~(abs(heights) < FADED * np.fmax.reduce(abs(heights), axis=0))

@@ -1,0 +1,168 @@
+"""A batch is one story: one branch, one sign and one set of labels, with real changes kept."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import EXAMPLES, SFG_X, sfg
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import least_squares
+
+import spectrakern as sk
+from spectrakern._base.outcome import Outcome
+from spectrakern.fitting._core.scan import Chunk
+from spectrakern.fitting._core.task import make_task
+from spectrakern.fitting._run.series.pull import solve_pulled
+
+MODEL, _, TRUTH = sfg()
+
+
+def scans(count, seed=0, noise=0.01, model=MODEL, **changes):
+    curves = np.broadcast_to(model.evaluate(SFG_X, TRUTH | changes), (count, SFG_X.size))
+    return curves + noise * np.random.default_rng(seed).standard_normal(curves.shape)
+
+
+def within(fits, name, truth, errors=5):
+    return (abs(fits.values[name] - truth) < errors * fits.errors[name]).all()
+
+
+@pytest.mark.parametrize("start", [None, TRUTH, {"center_1": 2850.0}], ids=["none", "all", "some"])
+@pytest.mark.parametrize("last", [0.0, -3.0], ids=["vanishes", "changes-sign"])
+def test_the_other_bands_keep_their_signs_whatever_band_1_does(start, last):
+    amplitudes = np.maximum(np.linspace(5, -8, 40), last)
+    fixed = {"center_1": 2850, "gamma_1": 6} if start is TRUTH else None
+    fits = MODEL.fit_batch(SFG_X, scans(40, amplitude_1=amplitudes), start, fixed=fixed)
+    assert within(fits, "amplitude_1", amplitudes)
+    assert within(fits, "amplitude_2", -4) and within(fits, "amplitude_3", 7)
+
+
+def test_a_start_of_the_other_sign_gives_the_usual_convention():
+    negated = {k: -v if k.startswith(("nr", "amplitude")) else v for k, v in TRUTH.items()}
+    assert within(MODEL.fit_batch(SFG_X, scans(5), negated), "amplitude_1", 5)
+
+
+@pytest.mark.parametrize("noise", ["uniform", "auto"])
+def test_a_band_that_few_scans_show_is_counted_and_reads_as_zero_in_the_rest(noise):
+    amplitudes = np.where(np.arange(60) >= 54, -4.0, 0.0)
+    y = scans(60, amplitude_2=amplitudes)
+    model = sk.SFGModel().choose_bands(SFG_X, y, noise=noise)
+    fits = model.fit_batch(SFG_X, y, noise=noise)
+    assert model.bands == 3 and fits.success.all()
+    assert within(fits, "amplitude_2", amplitudes) and fits.errors["amplitude_2"].max() < 0.2
+    assert abs(fits.values["center_2"] - 2880).max() < 10
+    assert np.isinf(fits.errors["center_2"][:54]).mean() > 0.5
+
+
+@pytest.mark.parametrize("shape", ["lorentz", "voigt"])
+def test_a_real_drift_is_not_flattened(shape):
+    """Voigt bands leave a misfit, so that every scan is pulled."""
+    centers = np.linspace(2925, 2965, 50)
+    truth = {"gauss_fwhm_*": 8.0} if shape == "voigt" else {}
+    y = scans(50, noise=0.002, model=sk.SFGModel(3, shape), center_3=centers, **truth)
+    fits, plain = (
+        MODEL.fit_batch(SFG_X, y),
+        MODEL.fit_batch(SFG_X, y, TRUTH | {"center_3": centers}),
+    )
+    assert ("pulled" in fits.summary()) == (shape == "voigt")
+    assert np.polyfit(centers, fits.values["center_3"], 1)[0] == pytest.approx(1, abs=0.02)
+    assert (fits.chi2 < 1.2 * plain.chi2).all()
+
+
+def test_a_scan_does_not_depend_on_threads_or_chunks(tmp_path):
+    y = scans(300, amplitude_2=np.linspace(-4, 4, 300).clip(max=0))
+    y[::7] = np.random.default_rng(1).normal(0, 0.01, y[::7].shape)
+    one = MODEL.fit_batch(SFG_X, y, threads=1)
+    other = MODEL.fit_batch(SFG_X, y, threads=2, checkpoint=tmp_path)
+    assert_array_equal(one.covariance, other.covariance)
+    assert one.success.tolist() == [k % 7 > 0 for k in range(300)]
+
+
+def test_dark_scans_are_named_and_cost_the_others_nothing():
+    y, dark = scans(200), np.arange(200) % 3 == 0
+    y[dark] -= MODEL.evaluate(SFG_X, TRUTH)
+    fits = MODEL.fit_batch(SFG_X, y)
+    assert_array_equal(fits.status == "no band found", dark)
+    assert_allclose(fits.chi2[~dark], MODEL.fit_batch(SFG_X, y[~dark], TRUTH).chi2, rtol=1e-8)
+
+
+def test_unrelated_spectra_each_get_their_own_bands():
+    rng, truth = np.random.default_rng(1), {}
+    for k in range(3):
+        truth[f"amplitude_{k + 1}"] = rng.uniform(3, 8, 60) * rng.choice([-1, 1], 60)
+        truth[f"center_{k + 1}"] = 2815 + 60 * k + rng.uniform(0, 45, 60)
+    y = scans(60, **truth)
+    fits = MODEL.fit_batch(SFG_X, y)
+    assert np.mean(fits.chi2 < 1.01 * MODEL.fit_batch(SFG_X, y, TRUTH | truth).chi2) >= 0.95
+    assert (fits.values["amplitude_1"] >= 0).all()
+
+
+def test_lines_keep_their_labels_through_an_inversion_recovery():
+    model, x, truth = EXAMPLES["nmr-lorentz"]
+    delays = np.geomspace(0.02, 8, 12)
+    areas = {
+        f"area_{k}": abs(truth[f"area_{k}"]) * (1 - 2 * np.exp(-delays * k)) for k in (1, 2, 3)
+    }
+    y = model.evaluate(x, truth | areas) + np.random.default_rng(0).normal(0, 0.5, (12, x.size))
+    fits = model.fit_batch(x, y)
+    assert all(within(fits, name, expected) for name, expected in areas.items())
+
+
+def test_the_measured_series_is_physical_and_of_one_branch(measured):
+    trace = sk.read(measured / "sfg" / "series.csv")
+    fits = sk.SFGModel(4).fit_batch(trace, noise="auto", robust=True)
+    amplitudes, centers, gammas = (
+        np.array([fits.values[f"{kind}_{k}"] for k in "1234"])
+        for kind in ("amplitude", "center", "gamma")
+    )
+    assert gammas.min() >= abs(np.diff(trace.x)).max()
+    assert trace.x.min() < centers.min() and centers.max() < trace.x.max()
+    assert ((amplitudes / gammas) ** 2 < 10 * trace.y.max(axis=1)).all()
+    assert np.unique(np.sign(amplitudes), axis=1, return_counts=True)[1].max() >= 19
+    assert fits.summary().count("fit the series about as well") == 1
+
+
+@pytest.mark.parametrize("backend", ["compiled", "numpy"])
+@pytest.mark.parametrize("name", ["sfg-Aa", "sfg-Aa-field", "nmr-voigt"])
+def test_a_pulled_fit_is_least_squares_with_the_prior_as_further_points(name, backend, isa):
+    model, x, truth = example = EXAMPLES[name]
+    x, y = x[:250], example.noisy(noise=0.02)[:250]
+    problem = make_task(replace(model, backend=backend)._curve).problem
+    start, free = model._table.pack(truth), problem.constraints.variables.leader
+    pulled = model._table.positions
+    spreads, means = np.full(start.size, np.inf), start.copy()
+    spreads[pulled] = 2 * np.ptp(x) / 250 / (0.02 * abs(y).max()) / 10
+    means[pulled] += np.ptp(x) / 250
+
+    def residuals(values):
+        full = start.copy()
+        full[free] = values
+        own = y - model.evaluate(x, full)
+        return np.concatenate([own.real, own.imag, ((full - means) / spreads)[pulled]])
+
+    bounds = problem.constraints.variables.lower, np.inf
+    expected = least_squares(
+        residuals, start[free], bounds=bounds, x_scale="jac", ftol=1e-14, xtol=1e-14
+    )
+    out = Outcome.empty(1, start.size)
+    solve_pulled(
+        problem, Chunk(x[None], y[None], None), start[None], means[None], spreads[None], out
+    )
+    assert out.chi2[0] == pytest.approx((expected.fun[: -pulled.size] ** 2).sum(), rel=1e-5)
+    assert out.dof[0] == y.view(float).size - free.size
+
+
+def test_an_unaided_global_fit_keeps_one_sign_while_band_1_changes_its_own():
+    amplitudes = np.linspace(5, -3, 9)
+    datasets = [sk.Dataset(MODEL, SFG_X, y) for y in scans(9, amplitude_1=amplitudes)]
+    fits = sk.fit_global(datasets, ["center_*", "gamma_*"]).fits
+    for fit, amplitude in zip(fits, amplitudes, strict=True):
+        assert within(fit, "amplitude_1", amplitude) and within(fit, "amplitude_3", 7)
+
+
+def test_an_unaided_global_fit_of_the_measured_series_has_one_branch(measured):
+    trace = sk.read(measured / "sfg" / "series.csv")
+    datasets = [sk.Dataset(sk.SFGModel(4), trace.x, y, noise="auto") for y in trace.y[2:7]]
+    fits = sk.fit_global(datasets, ["center_*", "gamma_*"]).fits
+    assert (
+        len({tuple(np.sign([fit.values[f"amplitude_{k}"] for k in "1234"])) for fit in fits}) == 1
+    )
