@@ -123,3 +123,12 @@ def test_a_spike_does_not_become_a_needle_of_any_area():
     fit = sk.nmr.LineModel(1).fit(x, y)
     assert fit.values["lorentz_fwhm_1"] == 0.5
     assert any("narrower than the spacing" in warning for warning in fit.warnings)
+
+
+def test_a_batch_flags_the_scans_whose_line_lies_outside():
+    x, model = np.linspace(-10, 10, 101), LineModel(1)
+    line = {"baseline": 0, "area_1": 9, "center_1": np.array([0, 11]), "lorentz_fwhm_1": 3}
+    y = model.evaluate(x, line) + np.random.default_rng(0).normal(0, 1e-3, (2, x.size))
+    fits = model.fit_batch(x, y, line)
+    assert fits.flagged.tolist() == [False, True]
+    assert "lies mostly outside" in " ".join(fits[1].warnings)

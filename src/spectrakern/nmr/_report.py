@@ -1,13 +1,12 @@
 """What a fit of NMR lines reports: widths, heights, shares, and doubtful lines."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .._base.typing import FloatArray
 from .._reference import nmr as reference
-from ..fitting._extend import FitResult, Report, evaluate, spacing
+from ..fitting._extend import Check, FitChunk, Report, evaluate, spacing
 from ._curve import LineCurve
 from ._plot import AXIS_LABELS
 
@@ -44,26 +43,28 @@ class LineReport(Report[LineCurve]):
         curves = evaluate(self.curve.with_bands(1), x[None], alone)
         return {f"line {k + 1}": curve for k, curve in enumerate(curves)}
 
-    def warnings(self, fit: FitResult[Any]) -> Iterator[str]:
-        x, residuals, _ = fit._scan._replace(y=fit.residuals * fit._scan.weights).tidied()
-        exact = np.ptp(residuals) <= 1e-8 * np.nanmax(np.abs(fit.y * fit._scan.weights))
-        if not exact:
-            residuals = residuals / np.abs(residuals).max()
-            correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-            if correlation > max(0.2, 4 / np.sqrt(x.size)):
-                yield (
-                    f"neighbouring residuals are correlated ({correlation:.2f}), so the errors are "
-                    "too small: a line is missing or misshapen, or the spectrum was apodized or "
-                    "zero-filled to more than twice the FID"
-                )
-        lines = self.curve.by_line(fit._out.values[0])
-        for k, (center, fwhm) in enumerate(
-            zip(lines[:, 1], self.curve.fwhm(lines), strict=True), 1
-        ):
-            if not x[0] <= center <= x[-1] or fwhm > x[-1] - x[0]:
-                yield f"line {k} lies mostly outside the data, and may only stand for the baseline"
-            elif fwhm < spacing(x):
-                yield (
-                    f"line {k} is narrower than the spacing of the points, so its area and height "
-                    "are poorly measured: fit fewer lines, or zero-fill"
-                )
+    def checks(self, fits: FitChunk) -> Iterator[Check]:
+        if fits.problem.noise.kind != "auto":  # which allows for the correlation
+            yield Check(
+                "apodized or zero-filled",
+                fits.success & fits.noise.correlated,
+                "the residuals are correlated, as they are if the spectrum was apodized or "
+                "zero-filled to more than twice the FID: spectrum(fid, for_fit=True) does neither",
+            )
+        axes = np.sort(fits.x, axis=1)
+        low, high, step = axes[:, 0], np.nanmax(axes, axis=1), np.array(list(map(spacing, axes)))
+        lines = self.curve.by_line(fits.out.values)
+        widths = self.curve.fwhm(lines)
+        for k, (center, fwhm) in enumerate(zip(lines[..., 1].T, widths.T, strict=True), 1):
+            outside = (center < low) | (center > high) | (fwhm > high - low)
+            yield Check(
+                "line outside the data",
+                outside,
+                f"line {k} lies mostly outside the data, and may only stand for the baseline",
+            )
+            yield Check(
+                "line too narrow",
+                ~outside & (fwhm < step),
+                f"line {k} is narrower than the spacing of the points, so its area and height "
+                "are poorly measured: fit fewer lines, or zero-fill",
+            )
