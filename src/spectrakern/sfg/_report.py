@@ -69,7 +69,7 @@ def _warnings(curve: SFGCurve, fit: FitResult[Any]) -> Iterator[str]:
             f"an intensity does not fix the phases: up to {2**curve.model.bands} sets of "
             "amplitudes and phases fit alike; see equivalent_solutions()"
         )
-    elif not fit._joint:
+    elif not (fit._joint or fit._in_series):
         yield from _rival(curve, fit)
 
 

@@ -23,7 +23,7 @@ def scans(count, seed=0, noise=0.01, model=MODEL, **changes):
 
 
 def within(fits, name, truth, errors=5):
-    return (abs(fits.values[name] - truth) < errors * fits.errors[name]).all()
+    return np.all(abs(fits.values[name] - truth) < errors * fits.errors[name])
 
 
 @pytest.mark.parametrize("start", [None, TRUTH, {"center_1": 2850.0}], ids=["none", "all", "some"])
@@ -118,7 +118,7 @@ def test_the_measured_series_is_physical_and_of_one_branch(measured):
     assert trace.x.min() < centers.min() and centers.max() < trace.x.max()
     assert ((amplitudes / gammas) ** 2 < 10 * trace.y.max(axis=1)).all()
     assert np.unique(np.sign(amplitudes), axis=1, return_counts=True)[1].max() >= 19
-    assert fits.summary().count("fit the series about as well") == 1
+    assert fits.summary().count("about as well") == 1
 
 
 @pytest.mark.parametrize("backend", ["compiled", "numpy"])

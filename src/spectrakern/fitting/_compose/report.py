@@ -115,6 +115,6 @@ class WrappedReport(Report[WrappedCurve]):
             weighting=None,
         )
         problem = self.curve.inner_problem(fit._problem)._replace(noise=PLAIN)
-        inner: FitResult[Any] = FitResult(problem, scan, fit._start[own], out, ())
+        inner: FitResult[Any] = FitResult(problem, scan, fit._start[own], out, fit._notes)
         inner._joint, inner._unit_chi2 = fit._joint, unit
         return inner._bare

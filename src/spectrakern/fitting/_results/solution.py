@@ -26,6 +26,8 @@ from .base import Fits
 from .diagnosis import STATUS_NAMES
 from .saving import Part
 
+SERIES = "series: "  # opens each note on a series as a whole
+
 
 class Solution(Fits[M]):
     """The part of `FitResult` that needs no `Report`."""
@@ -37,6 +39,11 @@ class Solution(Fits[M]):
     ) -> None:
         super().__init__(problem, start, out, notes)
         self._take_data(*scan)
+
+    @property
+    def _in_series(self) -> bool:
+        """Whether a note on the whole series stands for this scan's own alternative solutions."""
+        return any(note.startswith(SERIES) for note in self._notes)
 
     def _take_data(self, x: Any, y: Any, sigma: Any) -> None:
         self.x, self.y, self.sigma = x, y, sigma

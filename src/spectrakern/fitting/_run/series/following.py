@@ -33,7 +33,7 @@ PATIENT_STEPS, DARK_STEPS = 40, 6
 # That is about how much the bands of one sample vary with its state.
 POSITION_SPREAD, WIDTH_SPREAD = 0.25, 0.15
 # A band has strayed if it is this many of those deviations from the series. If it gets that far in
-# spite of the pull, it has really moved, and the pull follows it.
+# spite of the pull, it has really moved, and the pull follows it unless the model misfits.
 FAR = 4.0
 FIRM = 10.0  # a pull this many times as strong all but holds a band
 MOST_ROUNDS = 4
@@ -193,6 +193,7 @@ class Follower:
             bad |= (bad & (own.pulls >= FIRM)).any(axis=1, keepdims=True)
             bad &= own.pulls < FIRM
             moved = (self._strays(own) > FAR) & ~bad.any(axis=1, keepdims=True)
+            moved &= not self.rough
             if not (again := (bad | moved).any(axis=1)).any():
                 break
             anchors = np.where(moved @ self.shaping, own.out.values, own.anchors)[again]

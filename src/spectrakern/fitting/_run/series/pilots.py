@@ -14,6 +14,7 @@ from ...._base.typing import FloatArray
 from ..._core.problem import Problem
 from ..._core.scan import Chunk, Scan, part
 from ..._core.task import Task
+from ..._results.solution import SERIES
 from ..._search.base import find, search_of
 from ..._search.plausible import band_defects
 from ..._search.ranking import SAME_MINIMUM, SUBSTANTIAL
@@ -263,8 +264,8 @@ class Pilots:
         if not (self.follower.rough and fits.pulls.any()):
             return []
         return [
-            "the model leaves a misfit in most scans, so each band's position and width are pulled "
-            "weakly towards the series; give a full start for plain least squares"
+            f"{SERIES}the model leaves a misfit in most scans, so each band's position and width "
+            "are pulled weakly towards their usual values; a full start gives plain least squares"
         ]
 
     def solutions(self) -> Followed:
@@ -289,7 +290,7 @@ def rival_note(own: FloatArray, rival: FloatArray, ratio: float) -> str:
     if first == second:
         return ""
     return (
-        f"the amplitude signs ({second}) fit the series about as well as ({first}), with "
+        f"{SERIES}the amplitude signs ({second}) fit about as well as ({first}), with "
         f"{ratio:.3g} times the chi2, so the data does not choose between them: give the signs "
         "that you know as bounds"
     )
