@@ -8,6 +8,7 @@ from .._base.files import STANDARD_OUTPUT, descriptor_of, is_stream
 from .._base.optional import require
 from ..io._paths import expand
 
+_TABLES = ("--out", "--out-spectrum")
 BINARY_SUFFIXES = {".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".png", ".pdf"}
 
 
@@ -58,7 +59,10 @@ def check_outputs(args: argparse.Namespace) -> None:
     if not outputs:
         return
     inputs = expand(args.files) if hasattr(args, "files") else []
-    inputs += [value for value in vars(args).values() if isinstance(value, Path)]
+    for value in vars(args).values():
+        inputs += [
+            v for v in (value if isinstance(value, list) else [value]) if isinstance(v, Path)
+        ]
     taken: dict[Path, str] = {}
     for option, name in outputs.items():
         if is_stream(name):
@@ -69,10 +73,11 @@ def check_outputs(args: argparse.Namespace) -> None:
             raise ValueError(f"{option} {path} would overwrite an input: choose another name")
         if taken.setdefault(path.resolve(), option) != option:
             raise ValueError(f"{taken[path.resolve()]} and {option} both name {path}")
-    if "--out" in outputs and Path(outputs["--out"]).suffix.lower() in BINARY_SUFFIXES:
-        raise ValueError(f"--out {outputs['--out']}: the table is CSV text, so name it .csv")
-    if "--plot" in outputs:
-        _check_figure_format(Path(outputs["--plot"]))
+        if option in _TABLES and path.suffix.lower() in BINARY_SUFFIXES:
+            raise ValueError(f"{option} {path}: the table is CSV text, so name it .csv")
+    for option, name in outputs.items():
+        if option.startswith("--plot"):
+            _check_figure_format(option, Path(name))
 
 
 def announce(*paths: str | None) -> None:
@@ -101,7 +106,7 @@ def _belongs_to(path: Path, source: Path) -> bool:
     return path.samefile(source) or (not path.suffix and folder.resolve() in path.resolve().parents)
 
 
-def _check_figure_format(path: Path) -> None:
+def _check_figure_format(option: str, path: Path) -> None:
     canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
     if path.suffix and path.suffix[1:].lower() not in canvas.get_supported_filetypes():
-        raise ValueError(f"--plot {path}: unknown figure format; use .png, .pdf or .svg")
+        raise ValueError(f"{option} {path}: unknown figure format; use .png, .pdf or .svg")

@@ -6,7 +6,8 @@ from typing import Any
 from ..sfg._model import CASES, SFGModel
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
-from ._input import add_input_arguments, read_inputs
+from ._input import add_input_arguments
+from ._sfg_camera import add_camera_arguments, read_spectra
 
 
 def add_parser(subparsers: Any) -> None:
@@ -27,6 +28,7 @@ def add_parser(subparsers: Any) -> None:
     group.add_argument("--integration", choices=("exact", "window"), default="exact")
     group.add_argument("--phases", action="store_true", help="give each band a phase")
     add_fit_arguments(parser)
+    add_camera_arguments(parser)
     parser.set_defaults(run=run)
 
 
@@ -42,5 +44,7 @@ def _model(args: argparse.Namespace) -> SFGModel:
 
 
 def run(args: argparse.Namespace) -> int:
-    model, traces = _model(args), read_inputs(args, as_complex=True)
+    model, traces = _model(args), read_spectra(args)
+    if args.no_fit:
+        return 0
     return report(args, fit_traces(args, model, traces), traces)

@@ -22,6 +22,7 @@ from ._formats import (
     omnic,
     opus,
     spc,
+    spe,
     workbook,
 )
 from ._options import Options
@@ -78,6 +79,7 @@ BINARY_READERS = (
         lambda source: opus.is_opus(source.start),
         lambda source, options: opus.read_opus(source.path, options.block),
     ),
+    Reader("SPE", "an SPE file", spe.is_spe, spe.read_spe),
     Reader("OMNIC", "an OMNIC file", omnic.is_omnic, omnic.read_omnic, ("y",)),
     Reader(
         "workbook", "a workbook", workbook.is_workbook, workbook.read_workbook, (*_TABLES, "sheet")
