@@ -47,6 +47,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "read only these lines, counted from 1",
     },
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "block": {"metavar": "NAME", "help": "the block of an OPUS or OMNIC file, or an SPE region"},
 }
 
 

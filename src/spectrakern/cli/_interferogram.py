@@ -109,7 +109,7 @@ def _add_background_arguments(group: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     """Solve every file, print the summaries, and write the table and the figure."""
     _check_options(args)
-    samples = read_inputs(args, crop=False, block="interferogram")
+    samples = read_inputs(args, crop=False, block=args.read_block or "interferogram")
     backgrounds = _backgrounds(args, samples)
     solve = _by_fourier if args.method == "fourier" else _by_hilbert_schmidt
     solved = solve(args, samples + backgrounds)

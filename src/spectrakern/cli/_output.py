@@ -73,9 +73,9 @@ def check_outputs(args: argparse.Namespace) -> None:
             raise ValueError(f"{option} {path} would overwrite an input: choose another name")
         if taken.setdefault(path.resolve(), option) != option:
             raise ValueError(f"{taken[path.resolve()]} and {option} both name {path}")
-        if option in _TABLES and path.suffix.lower() in BINARY_SUFFIXES:
-            raise ValueError(f"{option} {path}: the table is CSV text, so name it .csv")
     for option, name in outputs.items():
+        if option in _TABLES and Path(name).suffix.lower() in BINARY_SUFFIXES:
+            raise ValueError(f"{option} {name}: the table is CSV text, so name it .csv")
         if option.startswith("--plot"):
             _check_figure_format(option, Path(name))
 

@@ -78,7 +78,8 @@ def read(
     sheet : int or str, optional
         The sheet of a workbook.
     block : str, optional
-        The block of an OPUS file, such as ``"interferogram"``. Other formats ignore it.
+        The block of an OPUS or OMNIC file, such as ``"interferogram"``, or the region of an SPE
+        file. Other formats ignore it.
     by : int, str or a list of them, optional
         The columns that label the scans of a long table, such as ``"Frame"``. By default they are
         found by their headings and values, and ``[]`` keeps all rows in one scan.

@@ -183,7 +183,9 @@ def _from_footer(
     if len(regions) > 1:
         meta |= {"block": block, "blocks": names}
         if options.block is None:
-            meta["notes"] = (f"read the first of {len(regions)} regions: choose with block",)
+            meta["notes"] = (
+                f"read the first of {len(regions)} regions: choose with block (--block)",
+            )
     return layout, _wavelengths(root, regions[index], layout.width), meta
 
 

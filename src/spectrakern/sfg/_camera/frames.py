@@ -17,8 +17,6 @@ _SAME_PIXEL = 0.1
 # A replaced point that no frame measured gets this many times the standard deviation, and so 1% of
 # the weight in a fit.
 _REPLACED_SIGMA = 10
-# The fixed pattern is taken to be at most this share of the variance, since its estimate is noisy.
-_MAX_PATTERN = 0.9
 # What a silicon sensor can see, in nm.
 _CAMERA_RANGE = (200, 1100)
 # The largest count of a 16-bit converter.
@@ -147,11 +145,14 @@ def less_background(signal: Counts, background: Counts | None) -> Counts:
     variance = signal.variance
     if background is not None:
         check_same_axis(signal.frames, background.frames)
-        if counted := signal.counts_pattern + background.counts_pattern:
-            pattern = noise.shared_pattern(np.atleast_2d(values)[0], background.values)
-            variance -= np.minimum(counted * pattern, _MAX_PATTERN * (variance + background.variance))
         values -= background.values
         replaced |= background.replaced
+        known = np.isfinite(values)
+        one_spectrum = values.size == values.shape[-1] and known.sum() >= MIN_PIXELS
+        if one_spectrum and (signal.counts_pattern or background.counts_pattern):
+            # The sensor's uneven dark current passed for noise in a single frame, and is now gone.
+            net = noise.estimate(values[known][None]).variance(values)
+            np.fmin(variance, net - background.variance, out=variance)
         warnings += background.warnings
         own, other = signal.exposure, background.exposure
         if own and other and abs(own - other) > _SAME_EXPOSURE * own:

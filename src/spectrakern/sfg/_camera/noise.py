@@ -60,41 +60,22 @@ def estimate(frames: FloatArray) -> CameraNoise:
         weights = (squares < _CLIP**2 * variance) * (floor / variance) ** 2
         mean_excess, mean_square = (np.average(v, weights=weights) for v in (excess, squares))
         spread = weights @ (excess - mean_excess) ** 2
-        gain = max(weights @ ((excess - mean_excess) * squares) / spread, 0) if spread else 0.0
+        gain = max(float(weights @ ((excess - mean_excess) * squares) / spread), 0) if spread else 0
         floor = max(float(mean_square - gain * mean_excess), floor / _CLIP, least)
     return CameraNoise(float(floor), float(gain), dark)
-
-
-def shared_pattern(a: FloatArray, b: FloatArray) -> float:
-    """Return the variance of the pattern that two spectra share from pixel to pixel.
-
-    That is the uneven dark current of the sensor. In a single frame it passes for noise, but
-    subtracting the background removes it.
-    """
-    first, second = _roughness(a.ravel()), _roughness(b.ravel())
-    known = np.isfinite(first + second)
-    if not known.any():
-        return 0.0
-    added, subtracted = (np.median(np.abs(first + s * second)[known]) for s in (1, -1))
-    return max(float(added**2 - subtracted**2) / (4 * _MEDIAN_SIZE**2), 0.0)
-
-
-def _roughness(spectrum: FloatArray) -> FloatArray:
-    """Return fourth differences, in which bands nearly cancel, scaled to one pixel's variance."""
-    return np.diff(spectrum, 4) / np.sqrt(70)
 
 
 def _differences(frames: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return differences that have the variance of one pixel, and the level at each.
 
     The spectrum cancels between successive frames, and a drift of the laser between nearby pixels.
-    A single frame has only its pixels.
+    A single frame has only its pixels, and takes fourth differences, in which bands nearly cancel.
     """
     from scipy.ndimage import median_filter
 
     if len(frames) == 1:
         level = median_filter(frames[0], _LEVEL_WINDOW, mode="mirror")
-        return _roughness(frames[0]), level[2:-2]
+        return np.diff(frames[0], 4) / np.sqrt(70), level[2:-2]
     first = np.unique(np.linspace(0, len(frames) - 2, _PAIRS).astype(int))
     change, pair = frames[first + 1] - frames[first], (frames[first + 1] + frames[first]) / 2
     inner = slice(_LAG, -_LAG)
