@@ -28,10 +28,9 @@ def agreement(curve: Curve[Any], values: FloatArray, reference: FloatArray) -> F
     """Sum the votes, from −1 to 1, of each band and of the other terms together."""
     own = list(curve.mirrored)
     first, second = values[..., own], reference[..., own]
-    voters = np.flatnonzero(np.diff(curve.table.band[own], prepend=-1))
-    products = np.add.reduceat(first * second, voters, axis=-1)
-    squares = np.add.reduceat(first**2 + second**2, voters, axis=-1)
-    return np.nansum(2 * products / np.where(squares > 0, squares, np.nan), axis=-1)
+    voters = 1.0 * (curve.table.band[own, None] == np.arange(curve.table.bands + 1))
+    products, squares = (first * second) @ voters, (first**2 + second**2) @ voters
+    return 2 * np.divide(products, squares, np.zeros(squares.shape), where=squares > 0).sum(axis=-1)
 
 
 def negate(problem: Problem, out: Outcome, where: Any) -> None:
@@ -78,7 +77,7 @@ def share_one_sign(problems: Sequence[Problem], fits: Sequence[Outcome]) -> None
     )
     sizes = np.nan_to_num([out.values[0, own[0]] for out in fits]) * (clarity >= SIGNIFICANT)
     reference = fits[int(np.argmax(sizes))].values.copy()
-    reference[:, own] = np.nan  # band 1 has no vote
+    reference[:, own] = 0  # band 1 has no vote
     for problem, out, clear in zip(problems, fits, clarity, strict=True):
         if len(fits) > 2 or clear < SIGNIFICANT:
             turn_towards(problem, out, reference)

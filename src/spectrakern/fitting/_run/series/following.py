@@ -249,7 +249,9 @@ class Follower:
             earlier = earlier or self.solve(
                 chunk, starts, anchors, 0 * pulls, False, cancel, steps=1
             )
-            variances = earlier.out.chi2 / earlier.out.dof
+            # A misfit makes neighbouring residuals alike, so that each point says less.
+            misfit = np.fmax(earlier.structure / noise_limit(chunk.y.shape[1]), 1)
+            variances = earlier.out.chi2 / earlier.out.dof * misfit
             noise = np.sqrt(np.maximum(variances, np.finfo(float).tiny))[:, None]
             spreads = self._spreads(anchors) / (noise * (pulls @ self.shaping))
             for rows in pulled, ~pulled:

@@ -36,7 +36,7 @@ ODD_COST, JUMP = 12.0, 3.0
 ROUGH_QUANTILE = 0.6  # the model misfits the series if the pilot at this quantile is not noise
 # Two branches fit alike if they differ by less than three standard deviations, or, where the model
 # leaves a misfit, by less than this share of χ², which another line shape would easily change.
-WITHIN_NOISE, WITHIN_MISFIT = 9.0, 0.05
+WITHIN_NOISE, WITHIN_MISFIT = 9.0, 0.15
 FADED = 0.25  # below this share of its greatest height, a band's shape is taken from another pilot
 
 
