@@ -1,5 +1,12 @@
-"""ATR against its peers: 5 bands, 512 points, diamond at 45°, unpolarized, one thread."""
+"""ATR against its peers: 5 bands, 512 points, diamond at 45°, unpolarized, one thread.
 
+Unaided fits of whole spectra are compared with version 0.1, if the environment variable
+SPECTRAKERN_RELEASE_PYTHON names an interpreter that has it.
+"""
+
+import os
+import pickle
+import subprocess
 from dataclasses import replace
 
 import lmfit
@@ -10,6 +17,7 @@ from sfg_peers import KINDS
 from work import by_minpack
 
 import spectrakern as sk
+from spectrakern.atr._beyond import IndexTable
 
 N0, CRYSTAL, COSINE = 1.36, 2.38, np.sqrt(0.5)
 MODEL, X = sk.ATRModel(5, N0), np.linspace(900, 1500, 512)
@@ -118,11 +126,74 @@ def test_one_call(compare):
     compare("ATR: one `fit` call", (ours, 30), {"SciPy": (peer, 30)}, rounds=15)
 
 
-@pytest.mark.parametrize(("low", "high"), [(780, 1550), (400, 4000)])
-def test_measured_isopropanol(compare, measured, low, high):
-    trace = sk.read(measured / "atr" / "isopropanol_diamond45.txt").crop(low, high)
-    model, y = sk.ATRModel(1, n0=1.37), sk.atr.reflectance(trace.y, "1-R")
-    fit = model.fit_auto(trace.x, y)
+SERVER = """
+import pickle, sys
+import spectrakern as sk
+while sys.stdin.buffer.peek(1):
+    arguments, x, y = pickle.load(sys.stdin.buffer)
+    print(sk.ATRModel(1, **arguments).fit_auto(x, y).model.bands, flush=True)
+"""
+
+
+@pytest.fixture(scope="module")
+def release():
+    """Return a function that gives the peers for a scan: version 0.1's `fit_auto`, or none."""
+    if not (python := os.environ.get("SPECTRAKERN_RELEASE_PYTHON")):
+        yield lambda arguments, x, y: {}
+        return
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    with subprocess.Popen([python, "-I", "-c", SERVER], env=environment, **pipes) as server:
+
+        def fit(arguments, x, y):
+            pickle.dump((arguments, x.tolist(), y.tolist()), server.stdin)
+            server.stdin.flush()
+            assert int(server.stdout.readline()) > 0
+
+        yield lambda *scan: {"0.1's `fit_auto`": lambda: fit(*scan)}
+
+
+def compare_unaided(compare, release, name, x, y, rounds, **arguments):
+    model = sk.ATRModel(1, **arguments)
+    fit = model.fit_auto(x, y)
     assert fit.success
-    work = f"ATR: `fit_auto` on isopropanol, {low}–{high} cm⁻¹, {fit.model.bands} bands"
-    compare(work, lambda: model.fit_auto(trace.x, y), {}, rounds=2)
+    work = f"ATR: `fit_auto` on {name}, {fit.model.bands} bands"
+    compare(work, lambda: model.fit_auto(x, y), release(arguments, x, y), rounds=rounds)
+
+
+def test_unaided(compare, release):
+    compare_unaided(compare, release, "512 simulated points", X, problem(1)[0][0], 15, n0=N0)
+
+
+@pytest.mark.parametrize(("low", "high"), [(780, 1550), (400, 4000)])
+def test_measured_isopropanol(compare, release, measured, low, high):
+    trace = sk.read(measured / "atr" / "isopropanol_diamond45.txt").crop(low, high)
+    name, y = f"isopropanol, {low}–{high} cm⁻¹", sk.atr.reflectance(trace.y, "1-R")
+    compare_unaided(compare, release, name, trace.x, y, 2, n0=1.37)
+
+
+def test_measured_water(compare, release, measured):
+    trace = sk.atr.reflectance(sk.read(measured / "atr" / "water_diamond_0.dpt"), "absorbance")
+    name = "water, 900–4000 cm⁻¹"
+    compare_unaided(compare, release, name, trace.x, trace.y, 1, n0=1.33, reflections=2)
+
+
+@pytest.mark.parametrize("liquid", ["ethanol", "acetonitrile"])
+def test_kramers_kronig(compare, release, measured, liquid):
+    table, x = IndexTable.of(measured / "nk" / f"{liquid}_Myers.yml"), np.arange(600, 4001.0)
+    truth, eta = np.interp(x, table.x, table.index), table.eta(5000)
+    y = MODEL._curve.geometry.reflect(truth)[0]
+    kappa = sk.atr.kramers_kronig(x, y, eta).kappa
+    assert np.sqrt(np.mean((kappa - truth.imag) ** 2)) < 0.0015 * truth.imag.max()
+
+    def ours():
+        return [sk.atr.kramers_kronig(x, y, eta) for _ in range(10)]
+
+    work = f"ATR: `kramers_kronig` on {liquid}, 600–4000 cm⁻¹"
+    compare(work, (ours, 10), release({"n0": eta}, x, y), rounds=1)
+
+
+def test_kramers_kronig_on_a_batch(compare):
+    scans = problem(200)[0]
+    ours = lambda: sk.atr.kramers_kronig(X, scans, N0), len(scans)
+    compare("ATR: `kramers_kronig`, a scan of a batch", ours, {}, rounds=3)

@@ -54,7 +54,7 @@ def test_one_gaussian_band_takes_one_band():
     better = suggest_model(model, x, y)
     assert better == sk.ATRModel(1, 1.32, lineshape="voigt")
     fit = better.fit_auto(x, y)
-    assert fit.model.bands == 1 and "noise" in fit.stop_reason
+    assert fit.model.bands == 1 and "noise" in fit.stop_reason and not fit.warnings
     assert_allclose(index_of(fit), truth, atol=3e-4)
     assert fit.derived["peak_kappa_1"].value == pytest.approx(0.28, abs=3e-4)
 

@@ -88,9 +88,9 @@ class ATRCurve(Curve[ATRDefinition]):
         for k in range(1, self.model.bands + 1):
             yield Parameter("amplitude", band=k, lower=0.0)
             yield Parameter("center", band=k, position=True)
-            yield Parameter("gamma", band=k, lower=0.0)
+            yield Parameter("gamma", band=k, lower=0.0, may_vanish=self.voigt)
             if self.voigt:
-                yield Parameter("gauss_fwhm", band=k, lower=0.0, squared=True)
+                yield Parameter("gauss_fwhm", band=k, lower=0.0, squared=True, may_vanish=True)
         yield Parameter("n0", lower=0.0, held=self.model.n0)
 
     @property

@@ -18,7 +18,7 @@ from ._constants import NOT_SETTLED, TOO_FEW, OpticalConstants, Uncertainties, s
 from ._geometry import Geometry
 from ._inversion import FEWEST_POINTS, Axis, Inversion
 from ._noise import noise_level
-from ._units import without_padding
+from ._units import padding_notes, without_padding
 
 POINTS_PER_CHUNK = 16384  # scans are inverted together up to this size, which stays in the cache
 SIGNIFICANT = 3  # a band is called strong only by what exceeds this many standard errors
@@ -155,7 +155,10 @@ def _checked_data(
         )
     if points.min() <= 0:
         raise ValueError(f"x must be wavenumbers above 0, but reaches {points.min():g}")
-    values = without_padding(np.where(np.isinf(values), np.nan, values))
+    values = np.where(np.isinf(values), np.nan, values)
+    for note in padding_notes(values):
+        warnings.warn(note, stacklevel=3)
+    values = without_padding(values)
     if (
         np.unique(points[~np.isnan(values).reshape(-1, points.size).all(axis=0)]).size
         < FEWEST_POINTS

@@ -28,6 +28,7 @@ class Parameter(NamedTuple):
     position: bool = False  # it places a band, so freeing it lets the fit search for one
     band: int = 0  # the band that it belongs to, counted from 1, or 0 for none
     convention: bool = False  # it says what others mean, such as an origin, so a start fixes it
+    may_vanish: bool = False  # zero is an ordinary value, which draws no warning as a bound
 
     @property
     def name(self) -> str:

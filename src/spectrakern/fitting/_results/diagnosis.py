@@ -52,8 +52,9 @@ def outcome_checks(fits: FitChunk) -> Iterator[Check]:
         yield Check(name, out.status == code, text)
     has_values = ~np.isnan(out.chi2)
     if out.flags.max(initial=0) > HELD:
+        ordinary = (out.values == 0) & [p.may_vanish for p in fits.problem.curve.table.parameters]
         for flag in AT_LOWER_BOUND, AT_UPPER_BOUND:
-            bounded = (out.flags == flag) & has_values[:, None]
+            bounded = (out.flags == flag) & has_values[:, None] & ~ordinary
             for i in np.flatnonzero(bounded.any(axis=0)).tolist():
                 name = fits.problem.curve.table.names[i]
                 yield Check(f"{name} at a bound", bounded[:, i], partial(_at_bound, fits, i))
