@@ -46,6 +46,11 @@ def test_a_missing_band_is_a_misfit_under_any_noise(kind):
     assert not found.correlated[found.misfit].any()
 
 
+@pytest.mark.parametrize("height", [0.1, 0.3, 3, 300])
+def test_a_ripple_is_no_correlated_noise(height):
+    assert examined(noisy("white", CURVE, 100) + height * np.sin(np.arange(N) / 2.5)).misfit.all()
+
+
 @pytest.mark.parametrize("fitted", [True, False])
 @pytest.mark.parametrize("run", [[1], [-1], [1, 0.4], [1, 0.9, 1], [1, 1, 1, 1, 1]])
 @pytest.mark.parametrize("place", [1, 64, 130, N - 5])

@@ -71,6 +71,20 @@ cdef inline double roughness(Points *p, const double *t, Py_ssize_t stride) noex
     return trimmed_variance(p, p.second, p.n - 2 * stride, 1e-6)
 
 
+cdef inline bint has_two_scales(Points *p, const double *t, double correlation) noexcept nogil:
+    """Whether the residual is white noise on a smooth curve, by how its roughness grows.
+
+    From a stride of 1 to 2 it grows by more than 1 + ρ for correlated noise, and by 1 for white
+    noise. From 2 to 4 it grows less for most smoothed noise, and for a Savitzky-Golay filter up to
+    4.3 times, or 1.6 times the first factor. A smooth curve, which comes to the fore as the stride
+    grows, gives up to 16. These limits are from simulations.
+    """
+    cdef double middle = roughness(p, t, 2), first = middle / roughness(p, t, 1)
+    if first < 1 + 0.5 * correlation:
+        return True
+    return roughness(p, t, 4) / middle > min(1.8 * first, max(4.6, 0.92 * first))
+
+
 cdef inline double correlation_length(Points *p, const double *t, double sd) noexcept nogil:
     """1 + 2 Σ ρ(lag), up to the first lag at which ρ is not positive (Geyer 1992)."""
     cdef double length = 1, product
@@ -91,8 +105,7 @@ cdef inline Structure find_structure(Points *p, const double *t, double *length)
     cdef double correlation = neighbour_correlation(p, t)
     if correlation == 0:
         return SHAPED if has_bump(p, t, 1) else WHITE
-    # The ratio of the two is 1 for white noise, and above 1 + ρ for correlated noise.
-    if roughness(p, t, 2) < (1 + 0.5 * correlation) * roughness(p, t, 1):
+    if has_two_scales(p, t, correlation):
         return SHAPED
     cdef double sd = sqrt(trimmed_variance(p, t, p.n, 1e-6)), found = correlation_length(p, t, sd)
     if found > fmin(fmax(<double>p.n / LONGEST_SHARE, 6), LONGEST_LAG // 2):

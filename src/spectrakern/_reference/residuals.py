@@ -216,8 +216,9 @@ def _structure(t: FloatArray) -> tuple[int, float]:
     lag = products.sum() / (t @ t)
     if not (lag > 0.1 and products.sum() > 3 * np.sqrt(products @ products)):
         return MISFIT * _has_bump(t), 1.0
-    near, far = (_trimmed_variance(t[2 * k :] + t[: -2 * k] - 2 * t[k:-k], 1e-6) for k in (1, 2))
-    if far < (1 + lag / 2) * near:
+    rough = [_trimmed_variance(t[2 * k :] + t[: -2 * k] - 2 * t[k:-k], 1e-6) for k in (1, 2, 4)]
+    first, second = rough[1] / rough[0], rough[2] / rough[1]
+    if first < 1 + lag / 2 or second > min(1.8 * first, max(4.6, 0.92 * first)):
         return MISFIT, 1.0
     variance = _trimmed_variance(t, 1e-6)
     clipped = np.clip(t, -3 * variance**0.5, 3 * variance**0.5)

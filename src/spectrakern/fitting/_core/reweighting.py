@@ -15,10 +15,10 @@ from ..._base.outcome import CONVERGED, FITTED, NEEDS_START, NO_DATA, NO_SIGNAL,
 from ..._base.typing import FloatArray
 from .backend import Flag, evaluate
 from .correlation import correlated_variances
-from .noise import CORRELATED, MISFIT, SPIKES, UNEVEN, examine, gross_spikes
+from .noise import CORRELATED, MISFIT, SPIKES, UNEVEN, gross_spikes
 from .problem import Problem
 from .scan import Chunk, part
-from .weighting import RESCALED, finite_covariance, reduced_chi2
+from .weighting import RESCALED, examine_fits, finite_covariance, reduced_chi2
 
 MOST_REFITS = 3  # the weights hardly depend on the curve, so that one is the rule
 SAME_WEIGHTS = 0.1  # a change of σ by this share, in the mean square, would gain 4% in variance
@@ -106,8 +106,7 @@ class Reweighting:
         noise, values = self.problem.noise, self.out.values[rows]
         data = self.chunk if rows.size == len(self.chunk.y) else self.chunk.take(rows)
         curve = evaluate(self.problem.curve, data.x, values)
-        found = examine(*data, curve, noise.counts, reweighted=reweighted)
-        found = self.problem.curve.reviewed(found, data, curve)
+        found = examine_fits(self.problem, data, curve, reweighted)
         changed = self.stale[rows]
         if noise.robust:
             changed |= (found.spikes != self.spikes[rows]).any(axis=1)

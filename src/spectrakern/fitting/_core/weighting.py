@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..._base.outcome import FITTED, Outcome
 from ..._base.typing import FloatArray
 from .backend import evaluate
-from .noise import SPIKES, UNEVEN, examine
+from .noise import SPIKES, UNEVEN, Noise, examine
 from .problem import Problem
 from .scan import Chunk
 
@@ -78,6 +78,14 @@ def finite_covariance(out: Outcome) -> FloatArray:
     """Return the covariance with zeros for the parameters that have no error."""
     fitted = out.flags == FITTED
     return np.where(fitted[:, :, None] & fitted[:, None, :], out.covariance, 0.0)
+
+
+def examine_fits(
+    problem: Problem, chunk: Chunk, curve: NDArray[Any], reweighted: bool, points: bool = True
+) -> Noise:
+    """Return what the residuals from `curve` show, as the technique reads it."""
+    found = examine(*chunk, curve, problem.noise.counts, reweighted=reweighted, points=points)
+    return problem.curve.reviewed(found, chunk, curve)
 
 
 def without_outliers(chunk: Chunk, out: Outcome) -> Chunk:

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from ..._base.outcome import CONVERGED, Outcome
 from ..._base.typing import FloatArray
 from .._core.backend import evaluate
-from .._core.noise import Noise, examine
+from .._core.noise import Noise
 from .._core.problem import Problem
 from .._core.scan import Chunk
-from .._core.weighting import fitted_sigma, has_absolute_errors, unit_chi2, without_outliers
+from .._core.weighting import examine_fits, fitted_sigma, has_absolute_errors, unit_chi2, without_outliers
 
 WORDS_OF_A_KIND = 6
 
@@ -101,8 +101,7 @@ class FitChunk:
         """Return what the residuals of these scans show."""
         model, data = self.problem.noise, self.given._replace(y=self.y).take(rows)
         reweighted = model.kind == "auto" and data.sigma is None
-        curve = self.best_fit[rows]
-        return examine(*data, curve, model.counts, reweighted=reweighted, points=points)
+        return examine_fits(self.problem, data, self.best_fit[rows], reweighted, points)
 
     @cached_property
     def values(self) -> dict[str, FloatArray]:
