@@ -4,7 +4,7 @@
 # and forgets itself within a few points. A misfit lies under noise that is still rough, or stands
 # out in one place, or runs on for a good part of the scan.
 
-from libc.math cimport fmax, fmin, sqrt
+from libc.math cimport INFINITY, fmax, fmin, sqrt
 
 from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.residual_points cimport (
@@ -71,41 +71,52 @@ cdef inline double roughness(Points *p, const double *t, Py_ssize_t stride) noex
     return trimmed_variance(p, p.second, p.n - 2 * stride, 1e-6)
 
 
-cdef inline bint has_two_scales(Points *p, const double *t, double correlation) noexcept nogil:
-    """Whether the residual is white noise on a smooth curve, by how its roughness grows.
+cdef inline bint is_a_curve(
+    Points *p, const double *t, double correlation, bint with_level,
+) noexcept nogil:
+    """Whether the residual is a smooth curve under any white noise, by how its roughness grows.
 
     From a stride of 1 to 2 it grows by more than 1 + ρ for correlated noise, and by 1 for white
     noise. From 2 to 4 it grows less for most smoothed noise, and for a Savitzky-Golay filter up to
     4.3 times, or 1.6 times the first factor. A smooth curve, which comes to the fore as the stride
-    grows, gives up to 16. These limits are from simulations.
+    grows, gives up to 16. So does heavily smoothed noise, but that does not follow the level as
+    a wrong line shape does. These limits are from simulations.
     """
     cdef double middle = roughness(p, t, 2), first = middle / roughness(p, t, 1)
     if first < 1 + 0.5 * correlation:
         return True
-    return roughness(p, t, 4) / middle > min(1.8 * first, max(4.6, 0.92 * first))
+    cdef double second = roughness(p, t, 4) / middle
+    return second > min(1.8 * first, max(4.6, 0.92 * first)) or (with_level and second > 8)
 
 
 cdef inline double correlation_length(Points *p, const double *t, double sd) noexcept nogil:
-    """1 + 2 Σ ρ(lag), up to the first lag at which ρ is not positive (Geyer 1992)."""
-    cdef double length = 1, product
+    """1 + 2 Σ ρ(lag), up to the first lag at which ρ is not positive (Geyer 1992).
+
+    It is infinite for a wave, whose ρ then falls below −0.6. Zero filling gives no less than −0.22.
+    """
+    cdef double length = 1, rho, before = 1
     cdef Py_ssize_t i, lag
     for i in range(p.length // LANES):
         store(p.second + i * LANES, clipped(load(t + i * LANES), 3 * sd))
     cdef double norm = dot(p.second, p.second, p.length)
     for lag in range(1, min(p.n // 4, LONGEST_LAG) + 1):
-        product = dot(p.second, p.second + lag, p.length)
-        if product <= 0:
+        rho = dot(p.second, p.second + lag, p.length) / norm
+        if rho < -0.6:
+            return INFINITY
+        if before <= 0 and rho >= before:
             break
-        length += 2 * product / norm
+        length, before = length + 2 * fmax(rho, 0), rho
     return length
 
 
-cdef inline Structure find_structure(Points *p, const double *t, double *length) noexcept nogil:
+cdef inline Structure find_structure(
+    Points *p, const double *t, bint with_level, double *length,
+) noexcept nogil:
     """Judge residuals `t` that are scaled to σ = 1. For SMOOTH, set the correlation's length."""
     cdef double correlation = neighbour_correlation(p, t)
     if correlation == 0:
         return SHAPED if has_bump(p, t, 1) else WHITE
-    if has_two_scales(p, t, correlation):
+    if is_a_curve(p, t, correlation, with_level):
         return SHAPED
     cdef double sd = sqrt(trimmed_variance(p, t, p.n, 1e-6)), found = correlation_length(p, t, sd)
     if found > fmin(fmax(<double>p.n / LONGEST_SHARE, 6), LONGEST_LAG // 2):

@@ -8,7 +8,7 @@
 # That is a gamma regression with a logarithmic link. Fisher's scoring then has the same matrix at
 # every step, and terms that do not pay are dropped from it one by one.
 
-from libc.math cimport fmax, fmin, log, log1p, sqrt
+from libc.math cimport exp, fmax, fmin, log, log1p, sqrt
 
 from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.residual_points cimport (
@@ -167,13 +167,14 @@ cdef inline vec predicted(const Points *p, const Regression *r, Py_ssize_t k) no
     return logarithm
 
 
-cdef inline void start_regression(Points *p, Regression *r) noexcept nogil:
+cdef inline void start_regression(Points *p, Regression *r, int terms) noexcept nogil:
     """Regress the logarithm of a running mean of the squares, whose bias is −0.55."""
     cdef double *before = p.first - 1
     cdef const double *squares
     cdef vec mean
     cdef Py_ssize_t i
     cdef int j, k
+    cdef bint is_new
     fill_basis(p)
     for j in range(TERMS):
         for k in range(j + 1):
@@ -181,7 +182,8 @@ cdef inline void start_regression(Points *p, Regression *r) noexcept nogil:
             r.inverse[j][k] = r.inverse[k][j] = r.gram[j][k]
     r.used = 0
     for k in range(TERMS):
-        if r.inverse[k][k] > 1e-7 * r.gram[k][k]:  # it is no sum of the terms before it
+        is_new = r.inverse[k][k] > 1e-7 * r.gram[k][k]  # it is no sum of the terms before it
+        if is_new and (terms | 1) >> k & 1:
             toggle(r, k)
     before[0], p.first[p.n] = p.first[0], p.first[p.n - 1]
     for i in range(p.length // LANES):
@@ -259,13 +261,14 @@ cdef inline bint accept(
         store(p.variance + i * LANES, vexp(logarithm))
     cdef Range logs = range_of(p.second, p.n)
     cdef double mean = total(p, p.variance) / p.n
-    cdef double gain = p.n * log(mean) - total(p, p.second)
+    cdef double typical = total(p, p.second) / p.n, gain = p.n * (log(mean) - typical)
     cdef double needed = (UNEVEN + UNEVEN_PER_TERM * count_terms(r.used)) * dispersion / 2
     if not (gain >= needed and logs.high - logs.low >= log(2.0)):
         return False
-    # No point may weigh more than 10,000 average ones: the model is not that good anywhere.
+    # No point may weigh more than 10,000 typical ones: the model is not that good anywhere.
+    cdef vec least = splat(1e-4 * exp(typical))
     for i in range(p.length // LANES):
-        store(p.variance + i * LANES, vmax(load(p.variance + i * LANES), splat(1e-4 * mean)) * even)
+        store(p.variance + i * LANES, vmax(load(p.variance + i * LANES), least) * even)
     return True
 
 
@@ -276,16 +279,16 @@ cdef inline void fill_variance(Points *p, double variance) noexcept nogil:
 
 
 cdef inline int estimate_variance(
-    Points *p, const double *rough, double even, bint counts,
+    Points *p, const double *rough, double even, int terms,
 ) noexcept nogil:
     """Fill the variance. Return the bits of the terms that it depends on: 0 if it is even.
 
-    It follows `even_variance`. Counts come with their σ, and scatter no less than that.
+    It follows `even_variance`, and chooses among `terms`.
     """
     cdef double dispersion
     cdef Regression r
-    if not counts and may_be_uneven(p):
-        start_regression(p, &r)
+    if terms and may_be_uneven(p):
+        start_regression(p, &r, terms)
         score(p, &r)
         dispersion = dispersion_of(p, rough, even)
         drop_idle_terms(&r, dispersion)
@@ -293,5 +296,5 @@ cdef inline int estimate_variance(
             score(p, &r)
             if accept(p, &r, even, dispersion):
                 return r.used & ~1
-    fill_variance(p, fmax(even, 1 / (p.unit * p.unit)) if counts else even)
+    fill_variance(p, even)
     return 0

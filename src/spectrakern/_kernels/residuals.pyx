@@ -39,6 +39,8 @@ cdef enum Mode:
 
 cdef enum:
     TOLERATED = 2  # times the noise's variance: a residual up to this size leaves the weights alone
+    GROSS = 4      # from this size on, the misfit rules out any weights by the level
+    GROSS_AT_FIRST = 100  # the same before a fit with such weights, which may yet clear it up
 
 
 cdef struct Verdict:
@@ -68,16 +70,34 @@ cdef inline void standardise(Points *p, int used, double least, double step) noe
             store(p.first + k, load(p.patched + k) * inverse)
 
 
-cdef inline void allow_for_misfit(Points *p, Verdict *v, double size) noexcept nogil:
+cdef inline double even_without_spikes(Points *p) noexcept nogil:
+    take_differences(p, p.patched, p.cleaned)
+    return even_variance(p, p.cleaned)
+
+
+cdef inline int find_variance(
+    Points *p, const double *rough, double even, Mode mode,
+) noexcept nogil:
+    """Counts come with their σ, and scatter no less than that."""
+    if mode == COUNTS:
+        return estimate_variance(p, rough, max(even, 1 / (p.unit * p.unit)), 0)
+    return estimate_variance(p, rough, even, LEVEL_TERMS | X_TERMS)
+
+
+cdef inline void allow_for_misfit(Points *p, Mode mode, Verdict *v, double size) noexcept nogil:
     """Add the model's own error, as an even variance, where the residual has `size` variances.
 
     Otherwise the quiet points would rule a fit that cannot follow them. The greater the misfit,
-    the nearer the weights come to even ones.
+    the nearer the weights come to even ones. A wrong line shape also shows in the differences, on
+    the peaks, and weights by the level would then let the fit stray from just those.
     """
     cdef double weights = 0
     cdef Py_ssize_t i
     if size <= TOLERATED:
         return
+    if size > (GROSS if mode == REWEIGHTED else GROSS_AT_FIRST) and v.used & LEVEL_TERMS:
+        v.used = estimate_variance(p, p.cleaned, even_without_spikes(p), X_TERMS)
+        v.variance = total(p, p.variance) / p.n
     for i in range(p.n):
         weights += 1 / p.variance[i]
     cdef double added = (size - TOLERATED) * p.n / weights
@@ -95,7 +115,7 @@ cdef inline void judge_pattern(Points *p, Mode mode, Verdict *v) noexcept nogil:
         return
     # A fit that ignored uneven noise has carried some of it to the quiet points.
     standardise(p, v.used, v.variance if mode == AS_WEIGHTED else 0, p.step)
-    cdef Structure structure = find_structure(p, p.first, &v.inflation)
+    cdef Structure structure = find_structure(p, p.first, v.used & LEVEL_TERMS, &v.inflation)
     if structure == SMOOTH:
         v.findings |= CORRELATED
         standardise(p, v.used, 0, 0)
@@ -103,12 +123,7 @@ cdef inline void judge_pattern(Points *p, Mode mode, Verdict *v) noexcept nogil:
     elif structure == SHAPED:
         v.findings |= MISFIT
         if v.used:
-            allow_for_misfit(p, v, mean_square(p, p.first))
-
-
-cdef inline double even_without_spikes(Points *p) noexcept nogil:
-    take_differences(p, p.patched, p.cleaned)
-    return even_variance(p, p.cleaned)
+            allow_for_misfit(p, mode, v, mean_square(p, p.first))
 
 
 cdef inline Verdict examine_points(Points *p, Mode mode) noexcept nogil:
@@ -121,10 +136,10 @@ cdef inline Verdict examine_points(Points *p, Mode mode) noexcept nogil:
         return Verdict(SPIKES if gross else 0, 0, even, p.unit * sqrt(even), 1)
     if gross:
         even = even_without_spikes(p)
-    v.used = estimate_variance(p, p.cleaned if gross else p.rough, even, mode == COUNTS)
+    v.used = find_variance(p, p.cleaned if gross else p.rough, even, mode)
     find_spikes(p, p.height)
     if p.spikes != gross:
-        v.used = estimate_variance(p, p.cleaned, even_without_spikes(p), mode == COUNTS)
+        v.used = find_variance(p, p.cleaned, even_without_spikes(p), mode)
     v.findings = SPIKES if p.spikes else 0
     v.variance = total(p, p.variance) / p.n if v.used else p.variance[0]
     v.scale = p.unit * sqrt(v.variance)

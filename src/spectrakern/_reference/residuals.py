@@ -118,9 +118,9 @@ def _solve(gram: FloatArray, target: FloatArray, used: list[int]) -> FloatArray:
     return theta
 
 
-def _independent(gram: FloatArray) -> list[int]:
+def _independent(gram: FloatArray, first: int) -> list[int]:
     used = [0]
-    for k in range(1, len(gram)):
+    for k in range(first, len(gram)):
         if gram[k, k] - gram[k] @ _solve(gram, gram[k], used) > 1e-7 * gram[k, k]:
             used.append(k)
     return used
@@ -130,7 +130,9 @@ def _even(points: Points, d: FloatArray) -> float:
     return _trimmed_variance(d, np.sqrt(points.floor**2 + np.mean(points.step**2) / 12))
 
 
-def _variance(points: Points, d: FloatArray, counts: bool) -> tuple[FloatArray, list[int]]:
+def _variance(
+    points: Points, d: FloatArray, counts: bool, first_term: int = 1
+) -> tuple[FloatArray, list[int]]:
     """Return the variance at each point, and the terms of `_basis` that it depends on."""
     even, n = _even(points, d), d.size
     squares = (d**2 + points.floor**2 + points.step**2 / 12) / even
@@ -138,7 +140,7 @@ def _variance(points: Points, d: FloatArray, counts: bool) -> tuple[FloatArray, 
         return np.full(n, max(even, 1.0) if counts else even), []
     basis = _basis(points)
     gram = basis @ basis.T
-    used = _independent(gram)
+    used = _independent(gram, first_term)
 
     def scored(theta: FloatArray) -> FloatArray:
         return gram @ theta + basis @ (np.minimum(squares * np.exp(-theta @ basis), CAP) - 1)
@@ -159,7 +161,7 @@ def _variance(points: Points, d: FloatArray, counts: bool) -> tuple[FloatArray, 
     gain = n * (np.log(variance.mean()) - logs.mean())
     if gain < (8 + 4 * (len(used) - 1)) * dispersion / 2 or np.ptp(logs) < np.log(2):
         return np.full(n, even), []
-    return even * np.maximum(variance, 1e-4 * variance.mean()), used[1:]
+    return even * np.maximum(variance, 1e-4 * np.exp(logs.mean())), used[1:]
 
 
 def _highest(draws: float) -> float:
@@ -210,7 +212,7 @@ def _has_bump(t: FloatArray) -> bool:
     return False
 
 
-def _structure(t: FloatArray) -> tuple[int, float]:
+def _structure(t: FloatArray, with_level: bool) -> tuple[int, float]:
     """Return the findings and the inflation."""
     n, products = t.size, t[1:] * t[:-1]
     lag = products.sum() / (t @ t)
@@ -218,15 +220,18 @@ def _structure(t: FloatArray) -> tuple[int, float]:
         return MISFIT * _has_bump(t), 1.0
     rough = [_trimmed_variance(t[2 * k :] + t[: -2 * k] - 2 * t[k:-k], 1e-6) for k in (1, 2, 4)]
     first, second = rough[1] / rough[0], rough[2] / rough[1]
-    if first < 1 + lag / 2 or second > min(1.8 * first, max(4.6, 0.92 * first)):
+    most = min(1.8 * first, max(4.6, 0.92 * first), 8 if with_level else np.inf)
+    if first < 1 + lag / 2 or second > most:
         return MISFIT, 1.0
     variance = _trimmed_variance(t, 1e-6)
     clipped = np.clip(t, -3 * variance**0.5, 3 * variance**0.5)
-    inflation = 1.0
+    inflation = before = 1.0
     for k in range(1, min(n // 4, LONGEST_LAG) + 1):
-        if (correlation := clipped[k:] @ clipped[:-k] / (clipped @ clipped)) <= 0:
+        if (rho := float(clipped[k:] @ clipped[:-k] / (clipped @ clipped))) < -0.6:
+            return MISFIT, 1.0
+        if rho >= before <= 0:
             break
-        inflation += 2 * float(correlation)
+        inflation, before = inflation + 2 * max(rho, 0), rho
     too_long = inflation > min(max(n / 20, 6), LONGEST_LAG / 2)
     too_high = abs(t).max() > _highest(n / inflation) * variance**0.5
     return (MISFIT, 1.0) if too_long or too_high else (CORRELATED, inflation)
@@ -257,8 +262,10 @@ def _examine(points: Points, fitted: bool, mode: int) -> tuple[Any, ...]:
     if fitted and np.mean(patched**2) > points.floor**2:
         judged = np.maximum(variance, mean) if mode == AS_WEIGHTED else variance
         t = patched / np.sqrt(judged + points.step**2)
-        findings, inflation = _structure(t)
+        findings, inflation = _structure(t, any(k <= LEVEL_TERMS for k in used))
         if findings == MISFIT and used and np.mean(t**2) > 2:
+            if np.mean(t**2) > (4 if mode == REWEIGHTED else 100) and used[0] <= LEVEL_TERMS:
+                variance, used = _variance(points, _differences(patched, True), False, 3)
             variance = variance + (np.mean(t**2) - 2) / np.mean(1 / variance)
             if variance.max() < 2 * variance.min():
                 variance, used = np.full(z.size, mean), []

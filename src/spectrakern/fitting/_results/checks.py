@@ -14,7 +14,13 @@ from .._core.backend import evaluate
 from .._core.noise import Noise
 from .._core.problem import Problem
 from .._core.scan import Chunk
-from .._core.weighting import examine_fits, fitted_sigma, has_absolute_errors, unit_chi2, without_outliers
+from .._core.weighting import (
+    examine_fits,
+    fitted_sigma,
+    has_absolute_errors,
+    unit_chi2,
+    without_outliers,
+)
 
 WORDS_OF_A_KIND = 6
 
