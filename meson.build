@@ -1,12 +1,13 @@
 project(
   'spectrakern',
   'c',
-  'cython',
   meson_version: '>=1.3',
   default_options: ['buildtype=release'],
 )
 
 py = import('python').find_installation(pure: false)
+translate = files('tools/translate.py')
+cython_api = files('src/spectrakern/cython_api.pyx')
 
 # A checkout that has been run from holds byte code, which must stay out of the wheel.
 caches = run_command(
@@ -27,12 +28,7 @@ subdir('src/spectrakern/_kernels')
 # The public Cython interface, built as the portable kernels are. Its .pxd is installed above.
 py.extension_module(
   'cython_api',
-  custom_target(
-    input: 'src/spectrakern/cython_api.pyx',
-    output: 'cython_api.c',
-    depfile: 'cython_api.c.dep',
-    command: translate,
-  ),
+  translated[0],
   c_args: c_args,
   include_directories: 'src/spectrakern/_kernels',
   dependencies: libm,

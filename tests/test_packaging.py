@@ -1,5 +1,6 @@
 """Cheap checks of the installed package. `.ci/packaging` builds and installs it in each way."""
 
+import re
 import subprocess
 import sys
 from importlib.resources import files
@@ -24,4 +25,4 @@ def test_every_compiled_module_has_a_stub():
     built = [name.partition(".")[0] for name in names if name.endswith((".so", ".pyd"))]
     assert built
     for module in built:
-        assert {f"{module}.pyi", f"{module.rpartition('_')[0]}.pyi"} & names
+        assert re.sub(r"(_single)?_(baseline|avx2|avx512)$", "", module) + ".pyi" in names

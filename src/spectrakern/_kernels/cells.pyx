@@ -14,6 +14,8 @@ import numpy as np
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
+from spectrakern._kernels.buffers cimport items, target
+
 
 cdef extern from "Python.h":
     double PyOS_string_to_double(const char*, char**, void*) except? -1.0
@@ -73,7 +75,7 @@ cdef inline Cell next_cell(const char* p, char delimiter) noexcept:
     cell.last = p[0] == c'\n'
     cell.following = p if cell.last or delimiter == c' ' else p + 1
     trim(&cell)
-    if cell.stop - cell.start >= 2 and cell.start[0] == c'"' and cell.stop[-1] == c'"':
+    if cell.stop - cell.start >= 2 and cell.start[0] == c'"' and (cell.stop - 1)[0] == c'"':
         cell.start += 1
         cell.stop -= 1
         trim(&cell)
@@ -83,7 +85,7 @@ cdef inline Cell next_cell(const char* p, char delimiter) noexcept:
 cdef inline void trim(Cell* cell) noexcept:
     while cell.start < cell.stop and is_blank(cell.start[0]):
         cell.start += 1
-    while cell.start < cell.stop and is_blank(cell.stop[-1]):
+    while cell.start < cell.stop and is_blank((cell.stop - 1)[0]):
         cell.stop -= 1
 
 
@@ -118,7 +120,7 @@ cdef inline int read_number(Cell cell, char decimal, double* value) except -1:
         p = read_digits(mark, cell.stop, &exponent)
         if not 0 < p - mark <= 4:
             return TEXT
-        power += -<int64_t>exponent if mark[-1] == c'-' else <int64_t>exponent
+        power += -<int64_t>exponent if (mark - 1)[0] == c'-' else <int64_t>exponent
     if digits == 0 or p != cell.stop or p - cell.start > LONGEST_NUMBER:
         return TEXT
     if digits > SAFE_DIGITS or mantissa >> 53 or not -EXACT_POWERS < power < EXACT_POWERS:
@@ -179,10 +181,10 @@ def scan(bytes text, char delimiter, char decimal):
         np.empty(most), np.empty(most, np.uint8),
         np.zeros(lines + 1, np.int64), np.zeros(lines + 1, np.int64),
     )
-    cdef double[::1] values = arrays[0]
-    cdef uint8_t[::1] kinds = arrays[1]
-    cdef int64_t[::1] first_cell = arrays[2]
-    cdef int64_t[::1] first_byte = arrays[3]
+    cdef double* values = target(arrays[0], most)
+    cdef uint8_t* kinds = <uint8_t*>items(arrays[1], "B", 1, most, True)
+    cdef int64_t* first_cell = <int64_t*>items(arrays[2], "lq", 8, lines + 1, True)
+    cdef int64_t* first_byte = <int64_t*>items(arrays[3], "lq", 8, lines + 1, True)
     cdef Cell cell
     cdef dict words = {}
     for line in range(lines):

@@ -8,6 +8,8 @@
 from libc.math cimport M_PI, cos
 from libc.stdlib cimport free, malloc
 
+from spectrakern._kernels.buffers cimport source, target
+
 
 cdef void fill_table(double *table, Py_ssize_t intervals) noexcept nogil:
     cdef Py_ssize_t i
@@ -27,12 +29,12 @@ cdef void fill_row(
         at = at - period if at >= period else at
 
 
-def cosine_matrix(
-    const double[::1] weights, Py_ssize_t first, double scale, double[:, ::1] out
-):
+def cosine_matrix(weights, Py_ssize_t first, double scale, out):
     """out[j, k] = scale·u_j·cos(πjk/M)·u_k for j, k = first…M, where `weights` holds u."""
-    cdef Py_ssize_t n = weights.shape[0], intervals = first + n - 1, period = 2 * intervals
+    cdef Py_ssize_t n = len(weights), intervals = first + n - 1, period = 2 * intervals
     cdef Py_ssize_t row, j
+    cdef const double *u = source(weights, n)
+    cdef double *matrix = target(out, n * n)
     cdef double *table = <double *> malloc(period * sizeof(double))
     if table == NULL:
         raise MemoryError()
@@ -41,7 +43,7 @@ def cosine_matrix(
         for row in range(n):
             j = first + row
             fill_row(
-                &out[row, 0], &weights[0], n, scale * weights[row],
+                matrix + row * n, u, n, scale * u[row],
                 table, period, j * first % period, j,
             )
     free(table)

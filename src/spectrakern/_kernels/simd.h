@@ -1,8 +1,9 @@
 /* A vector of reals as wide as the instruction set being compiled for.
  *
  * A real is a double, or a float where SK_SINGLE is defined. GCC and Clang give the vector
- * + - * /, also with a real on one side. Other compilers get a plain real. SK_LANES counts the
- * doubles in a register, and may be set on the command line to test a width that the CPU lacks. */
+ * + - * /, also with a real on one side. Other compilers get a plain real, and so do these with
+ * -DSK_SCALAR, to test that. SK_LANES counts the doubles in a register, and may be set on the
+ * command line to test a width that the CPU lacks. */
 #ifndef SK_SIMD_H
 #define SK_SIMD_H
 
@@ -31,7 +32,7 @@ typedef uint64_t sk_word;
 /* From here on reals are whole numbers, and the low bits of a sum with it hold the other term. */
 #define SK_WHOLE ((sk_real)((sk_word)1 << SK_FRACTION))
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) && !defined(SK_SCALAR)
 #  ifndef SK_LANES
 #    if defined(__AVX512F__)
 #      define SK_LANES 8
@@ -43,12 +44,23 @@ typedef uint64_t sk_word;
 #  endif
 #  define SK_AVX512 (SK_LANES == 8 && __AVX512F__)
 #  define SK_AVX2 (SK_LANES == 4 && __AVX2__)
-#  if SK_AVX512 || SK_AVX2
+#  if (SK_AVX512 || SK_AVX2) && defined(SK_FEW_INTRINSICS)
+/* The whole of <immintrin.h> takes as long to compile as a small kernel. The build defines this
+ * macro if it finds that the compiler lets us read only the parts that we use. */
+#    include <smmintrin.h>
+#    define _IMMINTRIN_H_INCLUDED
+#    include <avxintrin.h>
+#    if SK_AVX512
+#      include <avx2intrin.h>
+#      include <avx512fintrin.h>
+#      include <avx512dqintrin.h>
+#    endif
+#  elif SK_AVX512 || SK_AVX2
 #    include <immintrin.h>
 #  endif
-#  define SK_WIDTH (SK_LANES * SK_PER_DOUBLE)
 typedef sk_real sk_vec __attribute__((vector_size(8 * SK_LANES)));
 typedef sk_word sk_bits __attribute__((vector_size(8 * SK_LANES)));
+#  define SK_WIDTH (SK_LANES * SK_PER_DOUBLE)
 #  define SK_LANE(v, i) ((v)[i])
 #else
 #  define SK_WIDTH 1
@@ -56,12 +68,11 @@ typedef sk_real sk_vec;
 typedef sk_word sk_bits;
 #  define SK_LANE(v, i) (v)
 #endif
-
 static inline sk_vec sk_load(const sk_real *p) { sk_vec v; memcpy(&v, p, sizeof v); return v; }
 static inline sk_vec sk_splat(double a) { sk_vec zero = {0}; return (sk_real)a - zero; }
 
 static inline void sk_store(sk_real *p, sk_vec v) {
-#if defined(__GNUC__)
+#if SK_WIDTH > 1
     /* Unlike memcpy, this store cannot alias the pointers and counters of the calling loop. */
     typedef sk_real unaligned __attribute__((vector_size(8 * SK_LANES), aligned(sizeof *p)));
     *(unaligned *)p = v;
@@ -155,7 +166,7 @@ static inline sk_vec sk_sqrt(sk_vec v) {
 static inline sk_vec sk_where_less(sk_vec a, sk_vec b, sk_vec yes, sk_vec no) {
 #if SK_AVX2
     return SK_TYPED(_mm256_blendv)(no, yes, (sk_vec)(a < b));
-#elif defined(__GNUC__)
+#elif SK_WIDTH > 1
     sk_bits mask = (sk_bits)(a < b);
     return (sk_vec)((mask & (sk_bits)yes) | (~mask & (sk_bits)no));
 #else
