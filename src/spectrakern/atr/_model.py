@@ -63,6 +63,14 @@ class ATRModel(BandModel, ATRDefinition):
     array([1.36+0.2j])
     >>> model.evaluate([1050.0], band).round(3)
     array([0.525])
+
+    Find the band again from a noisy reflectance spectrum:
+
+    >>> x = np.linspace(950, 1150, 400)
+    >>> y = model.evaluate(x, band) + np.random.default_rng(0).normal(0, 0.001, x.size)
+    >>> fit = model.fit(x, y)
+    >>> round(fit.values["center_1"], 1), round(fit.values["amplitude_1"], 1)
+    (1050.0, 1.0)
     """
 
     _roles = Roles(ATRCurve, ATRSearch, ATRReport)

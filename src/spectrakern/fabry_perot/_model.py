@@ -78,6 +78,15 @@ class FabryPerotModel(BandModel, FabryPerotDefinition):
     >>> line = {"amplitude_1": 1, "lorentz_fwhm_1": 0, "doppler_fwhm_1": 0}
     >>> FabryPerotModel(1, 0.9).evaluate([0.0], {**line, "scan_rate": 1, "phase": 0}).round(9)
     array([19.])
+
+    Measure the Doppler width of a line from a noisy scan over three orders:
+
+    >>> model, x = FabryPerotModel(1, 0.9, fsr=15), np.linspace(0, 3, 600)
+    >>> line = {"amplitude_1": 1, "lorentz_fwhm_1": 0.2, "doppler_fwhm_1": 1.5}
+    >>> y = model.evaluate(x, {**line, "scan_rate": 2 * np.pi, "phase": 1})
+    >>> fit = model.fit(x, y + np.random.default_rng(0).normal(0, 0.01, x.size))
+    >>> round(fit.values["doppler_fwhm_1"], 1)
+    1.5
     """
 
     _roles = Roles(FabryPerotCurve, FabryPerotSearch, FabryPerotReport)

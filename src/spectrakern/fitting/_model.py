@@ -108,6 +108,17 @@ class Model(Definition):
         -------
         FitResult
             A scan that cannot be fitted raises nothing: check its `success` and `status`.
+
+        Examples
+        --------
+        >>> model, x = sk.SFGModel(bands=1), np.linspace(2800, 3000, 200)
+        >>> truth = dict(nr_real=0.3, nr_imag=0.1, amplitude_1=5, center_1=2880, gamma_1=6)
+        >>> y = model.evaluate(x, truth) + np.random.default_rng(0).normal(0, 0.01, x.size)
+        >>> fit = model.fit(x, y, fixed={"gamma_1": 6})
+        >>> fit.status
+        'converged'
+        >>> print(f"{fit.values['center_1']:.0f} ± {fit.errors['center_1']:.2f}")
+        2880 ± 0.06
         """
         x, y, sigma, labels = inputs(x, y, sigma, noise)
         curve = self._curve.for_data(y)
@@ -159,6 +170,20 @@ class Model(Definition):
         Returns
         -------
         BatchResult
+
+        Examples
+        --------
+        Follow a band that moves from scan to scan:
+
+        >>> model, x = sk.SFGModel(bands=1), np.linspace(2800, 3000, 200)
+        >>> truth = dict(nr_real=0.3, nr_imag=0.1, amplitude_1=5, gamma_1=6)
+        >>> y = model.evaluate(x, {**truth, "center_1": [2878, 2880, 2882]})
+        >>> y += np.random.default_rng(0).normal(0, 0.01, y.shape)
+        >>> fits = model.fit_batch(x, y)
+        >>> fits.values["center_1"].round()
+        array([2878., 2880., 2882.])
+        >>> fits[0].status
+        'converged'
         """
         x, y, sigma, labels = inputs(x, y, sigma, noise)
         curve = self._curve.for_data(y)

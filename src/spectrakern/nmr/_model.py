@@ -35,6 +35,13 @@ class LineModel(BandModel, LineDefinition):
     >>> line = {"baseline": 0, "area_1": np.pi, "center_1": 7, "lorentz_fwhm_1": 2}
     >>> LineModel(1).evaluate([7, 8], line)
     array([1. , 0.5])
+
+    Measure the area of a noisy line:
+
+    >>> x = np.linspace(-20, 30, 500)
+    >>> y = LineModel(1).evaluate(x, line) + np.random.default_rng(0).normal(0, 0.001, x.size)
+    >>> round(LineModel(1).fit(x, y).values["area_1"], 1)
+    3.1
     """
 
     _roles = Roles(LineCurve, LineSearch, LineReport)

@@ -54,6 +54,14 @@ class SFGModel(BandModel, SFGDefinition):
     >>> band = {"amplitude_1": 6, "center_1": 2880, "gamma_1": 3}
     >>> SFGModel(1).evaluate([2880.0], {"nr_real": 0, "nr_imag": 0, **band}).round(12)
     array([4.])
+
+    Fit a noisy spectrum, with no starting values:
+
+    >>> x = np.linspace(2800, 3000, 200)
+    >>> y = SFGModel(1).evaluate(x, {"nr_real": 0.3, "nr_imag": 0.1, **band})
+    >>> fit = SFGModel(1).fit(x, y + np.random.default_rng(0).normal(0, 0.01, x.size))
+    >>> round(fit.values["center_1"], 1), round(fit.values["gamma_1"], 1)
+    (2880.0, 3.0)
     """
 
     _roles = Roles(SFGCurve, SFGSearch, SFGReport)
