@@ -68,6 +68,25 @@ def test_a_real_drift_is_not_flattened(shape):
     assert (fits.chi2 < 1.2 * plain.chi2).all()
 
 
+@pytest.mark.parametrize("count", [16, 120])
+def test_a_series_keeps_its_branch_where_the_intensity_touches_zero(count):
+    x, share = np.linspace(2780, 3030, 126), np.linspace(0.25, 0.9, count)
+    bands = [
+        (12 * share, 2852, 9),
+        (14 * share - 17, 2878, 6),
+        (16 * share + 4, 2915, 14),
+        (7 * share - 15, 2944, 8),
+    ]
+    truth = {"nr_real": -0.2, "nr_imag": 0.6}
+    for k, band in enumerate(bands, 1):
+        truth |= dict(zip((f"amplitude_{k}", f"center_{k}", f"gamma_{k}"), band, strict=True))
+    model = sk.SFGModel(4)
+    sigma = 0.04 * model.evaluate(x, truth)
+    y = np.random.default_rng(0).normal(25 * sigma, sigma)
+    excess = model.fit_batch(x, y, sigma=sigma).chi2 - model.fit_batch(x, y, truth, sigma).chi2
+    assert np.mean(excess < 9) > 0.95  # within three standard deviations
+
+
 def test_a_scan_does_not_depend_on_threads_or_chunks(tmp_path):
     y = scans(300, amplitude_2=np.linspace(-4, 4, 300).clip(max=0))
     y[::7] = np.random.default_rng(1).normal(0, 0.01, y[::7].shape)

@@ -40,6 +40,9 @@ MOST_ROUNDS = 4
 # To break with the series, a fit must lower χ² by this many variances of the noise, which a band
 # that is free to wander does not gain by chance, and by a substantial share.
 SIGNIFICANT = 16.0
+# Fits whose χ² differ by the first number of variances are different minima, and by the second,
+# which is two standard deviations, one is better.
+ANOTHER_MINIMUM, BETTER_MINIMUM = 0.01, 4.0
 # If it has other signs, the old χ² must exceed the new one by the first share, and if the model
 # leaves a misfit, by the second: a band then halves χ² merely by taking on another job.
 OTHER_SIGNS, UNDER_MISFIT = 1.0, 3.0
@@ -283,6 +286,30 @@ class Follower:
             own, steps = fits.take(rows), self.problem.solver.max_iterations
             how = own.anchors, own.pulls, True, cancel, own, steps
             fits.put(rows, self.solve(chunk.take(rows), own.out.values, *how))
+
+    def try_fork(
+        self,
+        chunk: Chunk,
+        fits: Followed,
+        rows: Any,
+        starts: FloatArray,
+        cancel: Flag | None = None,
+    ) -> Mask:
+        """Refit these `rows` of `fits`, whose scans are `chunk`, in place if that is better.
+
+        Where a zero of the SFG field crosses the real axis, two branches with the same signs meet
+        and part again, and a start from the wrong side leads to the wrong one. Return True where
+        `starts` lead to another such minimum.
+        """
+        old = fits.take(rows)
+        new = self.follow(chunk, starts, old.anchors, fits.out.covariance is not None, cancel)
+        gains = (1 - new.out.chi2 / old.out.chi2) * old.out.dof
+        forks = (abs(gains) > ANOTHER_MINIMUM) & ~new.pulls.any(axis=1)
+        forks &= ~old.pulls.any(axis=1) | (gains > SIGNIFICANT)
+        forks &= (self.signs(new.out.values) == self.signs(old.out.values)).all(axis=1)
+        better = forks & (gains > BETTER_MINIMUM)
+        fits.put(rows[better], new.take(better))
+        return forks
 
     def signs(self, values: FloatArray) -> FloatArray:
         """Return the signs of the bands' amplitudes, shape (fits, bands)."""

@@ -22,7 +22,7 @@ from ..._search.stepwise import ROUNDING
 from ..signs import is_upside_down, negate
 from .following import UNDER_MISFIT, Followed, Follower, Mask, noise_limit
 from .likeness import is_series
-from .searching import searched_alone
+from .searching import relabel, searched_alone
 
 MOST_BRANCHES = 6  # taken from each scan that is searched
 HOPELESS = 3.0  # a branch with this many times the best χ² of its own scan is not tried on others
@@ -56,6 +56,8 @@ class Pilots:
     ----------
     best : Branch or None
         None if no pilot has any band, or the pilots are unrelated spectra.
+    forks : ndarray of bool
+        The pilots that have two minima with the same signs.
     notes : list of str
         What the user should know about the series as a whole.
     """
@@ -67,6 +69,7 @@ class Pilots:
         self.count, self.limit = len(chunk.y), noise_limit(chunk.y.shape[1])
         self.branches: list[Branch] = []
         self.notes: list[str] = []
+        self.forks = np.zeros(self.count, bool)
         for scan, own in self._seeds() if is_series(chunk) else ():
             self._try_branches_of(scan, own)
             if self._is_plain():
@@ -88,6 +91,8 @@ class Pilots:
         rival, fits = self._rival(), self.branches[0].fits
         self._mend(fits)
         self._relabel(fits)
+        if self.curve.mirrored and not self.follower.rough:
+            self._try_forks(fits)
         if is_upside_down(self.curve, fits.out.values):
             negate(self.problem, fits.out, True)
         self.notes += rival + self._pull_note(fits)
@@ -232,6 +237,18 @@ class Pilots:
         if rows.size and self.problem.constraints.admit(values[rows], fits.out.values[rows]).all():
             fits.put(rows, self.follower.follow(self.chunk.take(rows), values[rows], values[rows]))
 
+    def _try_forks(self, fits: Followed) -> None:
+        """Offer each pilot its own quick solution, and then those of its neighbours."""
+        every, task = np.arange(self.count), Task(self.problem, self.start)
+        if quick := self.search.find_quickly(task, self.chunk):
+            relabel(self.follower, quick[0], fits.out.values)
+            self.forks |= self.follower.try_fork(self.chunk, fits, every, quick[0].values)
+        for side in (-1, 1) if self.count > 1 and (self.forks.any() or not quick) else ():
+            rows = every[::-side][1:]
+            chunk, others = self.chunk.take(rows), fits.out.values[rows + side]
+            starts = self.follower.starts(chunk, part(self.start, rows), others)
+            self.forks[rows] |= self.follower.try_fork(chunk, fits, rows, starts)
+
     def _median(self, fits: Followed) -> FloatArray:
         """Return the median solution, with each band's shape from the pilots that show it."""
         values = fits.out.values[fits.out.status < NO_DATA]
@@ -268,10 +285,11 @@ class Pilots:
             "are pulled weakly towards their usual values; a full start gives plain least squares"
         ]
 
-    def solutions(self) -> Followed:
-        """Return the pilots that have bands. A band that has faded takes a neighbour's anchors."""
+    def solutions(self) -> tuple[Followed, Mask]:
+        """Return the pilots with bands, and their forks. Faded bands get neighbours' anchors."""
         assert self.best is not None
-        fits = self.best.fits.take(self.best.fits.out.status < NO_DATA)
+        usable = self.best.fits.out.status < NO_DATA
+        fits = self.best.fits.take(usable)
         values, free = fits.out.values, ~fits.pulls.any(axis=1, keepdims=True)
         anchors = np.where(self.follower.shaping.any(axis=0) & ~free, fits.anchors, values)
         if len(values) and (shapes := self.search.shapes(values)) is not None:
@@ -279,7 +297,7 @@ class Pilots:
                 clear = np.flatnonzero(shown)
                 nearest = clear[np.argmin(abs(np.arange(shown.size)[:, None] - clear), axis=1)]
                 anchors[:, shaping] = anchors[nearest][:, shaping]
-        return fits._replace(anchors=anchors)
+        return fits._replace(anchors=anchors), self.forks[usable]
 
 
 def rival_note(own: FloatArray, rival: FloatArray, ratio: float) -> str:

@@ -17,7 +17,7 @@ from ..._core.problem import Problem
 from ..._core.reweighting import refine
 from ..._core.scan import Chunk, part
 from ..._search.base import standardise
-from .following import Followed, Follower, noise_limit
+from .following import Followed, Follower, Mask, noise_limit
 from .likeness import choose_pilots, filled, unit_shapes
 from .pilots import Pilots
 from .searching import searched_alone
@@ -45,10 +45,10 @@ class Series:
         pilots = pilots_of(problem, sample, start)
         self.problem, self.follower, self.notes = problem, pilots.follower, tuple(pilots.notes)
         self.values = self.anchors = np.empty((0, start.shape[1]))
-        if pilots.best and len((fits := pilots.solutions()).anchors):
-            self._keep_distinct(sample.x[:1], fits)
+        if pilots.best and (pilots.best.fits.out.status < NO_DATA).any():
+            self._keep_distinct(sample.x[:1], *pilots.solutions())
 
-    def _keep_distinct(self, x: FloatArray, fits: Followed) -> None:
+    def _keep_distinct(self, x: FloatArray, fits: Followed, forks: Mask) -> None:
         shapes = unit_shapes(evaluate(self.problem.curve, x, fits.out.values))
         alike = np.einsum("pn,qn->pq", shapes, shapes.conj()).real > ALIKE
         kept: list[int] = []
@@ -57,6 +57,7 @@ class Series:
         self.values, self.anchors = fits.out.values[kept], fits.anchors[kept]
         # A scan may be as far from noise as any pilot that is like its own, or next to it.
         near = alike | (abs(np.arange(len(alike)) - np.arange(len(alike))[:, None]) <= 2)
+        self.forks = (alike @ forks)[kept]
         self.usual = np.fmax((near * fits.structure).max(axis=1), 1)[kept]
 
     def _likeness(self, chunk: Chunk) -> tuple[FloatArray, Any]:
@@ -117,6 +118,11 @@ class Series:
         starts = follower.starts(chunk, start, self.values[nearest], part(curves, nearest))
         anchors = np.where(follower.shaping.any(axis=0), self.anchors[nearest], starts)
         fits = follower.follow(chunk, starts, anchors, True, cancel)
+        forked = np.flatnonzero(self.forks[nearest])
+        for other in ranks[forked, 1:TRIED_PILOTS].T if forked.size else ():
+            own = chunk.take(forked)
+            tried = follower.starts(own, part(start, forked), self.values[other])
+            follower.try_fork(own, fits, forked, tried, cancel)
         limits = self.usual[nearest] * noise_limit(chunk.y.shape[1])
         rows = np.flatnonzero(~(fits.structure <= limits) & (fits.out.status != NO_DATA))
         for rank in [*range(min(TRIED_PILOTS, len(self.values))), None]:

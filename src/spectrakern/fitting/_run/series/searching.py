@@ -34,7 +34,7 @@ def searched_alone(
                 Outcome.empty(scans, start.shape[1], errors), starts, pulls, np.empty(scans)
             )
         if like is not None:
-            _relabel(follower, found, like[rows])
+            relabel(follower, found, like[rows])
         starts[rows], status[rows] = found.values, found.status
     # A band that the search left absent, or could not make physical, stays as it is.
     if follower.amplitudes:
@@ -45,7 +45,8 @@ def searched_alone(
     return fits
 
 
-def _relabel(follower: Follower, found: Outcome, like: FloatArray) -> None:
+def relabel(follower: Follower, found: Outcome, like: FloatArray) -> None:
+    """Give each fit, in place, the labels and the overall sign of its row of `like`."""
     curve, constraints = follower.curve, follower.problem.constraints
     search, amplitudes = search_of(curve), follower.amplitudes
     for k in np.flatnonzero((found.status < NO_DATA) & np.isfinite(like).all(axis=1)):
