@@ -137,5 +137,73 @@ def test_batch(compare):
 def test_unaided_fit(compare):
     (y,) = scans(1)
     assert MODEL.fit(X, y).chi2 == pytest.approx(minpack(y), rel=1e-7)
-    peers = {"NumPy reference": lambda: TWIN.fit(X, y)}
-    compare("Fabry–Perot fit with no start", lambda: MODEL.fit(X, y), peers)
+    peers = {"NumPy reference": lambda: TWIN.fit(X, y), "leastsq from a start": lambda: minpack(y)}
+    compare("Fabry–Perot fit with no start", lambda: MODEL.fit(X, y), peers, rounds=20)
+
+
+def test_counting_the_lines(compare):
+    (y,) = scans(1)
+    assert MODEL.fit_auto(X, y).model == MODEL
+    peers = {"leastsq from a start": lambda: minpack(y)}
+    compare("Fabry–Perot fit_auto", lambda: MODEL.fit_auto(X, y), peers, rounds=10)
+
+
+def test_unaided_sextet(compare):
+    model, free = sk.FabryPerotModel(6, 0.9), ["background", "intensity_slope", "scan_curvature"]
+    truth = {f"shift_{k + 1}": 0.12 * k for k in range(1, 6)} | {"amplitude_*": 1, "background": 1}
+    truth |= {"lorentz_fwhm_*": 0.01, "doppler_fwhm_*": 0.06, "phase": 1}
+    clean = model.evaluate(X, truth | {"scan_rate": 9.0, "scan_curvature": 0.6})
+    y = clean + 0.03 * clean.max() * np.random.default_rng(0).standard_normal(X.size)
+    assert model.fit(X, y, free=free).chi2 < ((y - clean) ** 2).sum()
+    compare("Fabry–Perot sextet on a curved scan, no start", lambda: model.fit(X, y, free=free), {})
+
+
+def test_long_record(compare):
+    x, (short,) = np.linspace(0, 2, 120_000), scans(1)
+    y = MODEL.evaluate(x, np.append(TRUTH, [0, 0, 0]))
+    y += 0.03 * y.max() * np.random.default_rng(0).standard_normal(x.size)
+    assert MODEL.fit(x, y).chi2 == pytest.approx(MODEL.fit(x, y, START).chi2, rel=1e-9)
+    peers = {
+        "512 points, no start": lambda: MODEL.fit(X, short),
+        "120,000 points, from a start": lambda: MODEL.fit(x, y, START),
+    }
+    compare("Fabry–Perot, 120,000 points, no start", lambda: MODEL.fit(x, y), peers, memory=4e7)
+
+
+@pytest.mark.parametrize("reflectivity", [0.85, 0.999])
+def test_evaluation_with_an_aperture(compare, reflectivity):
+    narrow = 1 if reflectivity < 0.9 else 5e-3
+    sets = np.tile(
+        np.append(TRUTH * [1, narrow, narrow, 1, narrow, narrow, 1, 1, 1], [0] * 3), (20, 1)
+    )
+    ideal, model = (sk.FabryPerotModel(2, reflectivity, aperture=a) for a in (0, 0.06))
+    twin = replace(model, backend="numpy")
+    assert_allclose(twin.evaluate(X, sets[0]), model.evaluate(X, sets[0]), atol=1e-9)
+    peers = {
+        "NumPy reference": (lambda: twin.evaluate(X, sets), 20),
+        "no aperture": (lambda: ideal.evaluate(X, sets), 20),
+    }
+    work = f"Fabry–Perot values with an aperture, R = {reflectivity}"
+    compare(work, (lambda: model.evaluate(X, sets), 20), peers)
+
+
+def test_ring_image(compare):
+    center, (rows, columns) = (430.3, 561.7), np.ogrid[:1000, :1000]
+
+    def squares():
+        return (rows - center[0]) ** 2 + (columns - center[1]) ** 2
+
+    def one_pass():
+        """The mean of each annulus, about a centre that is already known."""
+        annuli = (squares() / 140).astype(np.intp).ravel()
+        return np.bincount(annuli, image.ravel()) / np.maximum(np.bincount(annuli), 1)
+
+    light = MODEL.evaluate(-squares() / 5e4, np.append(TRUTH, [0, 0, 0]))
+    image = np.random.default_rng(0).poisson(5 * light).astype(float)
+    assert sk.fabry_perot.scan_from_image(image).meta["center"] == pytest.approx(center, abs=0.1)
+    compare(
+        "Ring image, 1,000 × 1,000: centre, scan and σ",
+        lambda: sk.fabry_perot.scan_from_image(image),
+        {"one NumPy pass about the known centre": one_pass},
+        memory=4e7,
+    )

@@ -57,6 +57,23 @@ def test_a_shift_far_off_its_errors_never_goes_without_a_warning():
     assert sum(not any("is lost" in warning for warning in f.warnings) for f in far) <= 1
 
 
+def test_every_scan_of_a_large_batch_is_checked():
+    model, x, truth = example = fabry_perot(0.04)
+    fits = model.fit_batch(x, example.noisy(600, 0.002), truth)
+    far = abs(abs(fits.values["shift_2"]) - 0.04) > 4 * fits.errors["shift_2"]
+    assert far.sum() > 10 and (far & ~fits.flagged).mean() < 0.01
+    y = (example := fabry_perot(0.2)).noisy(300, 0.002)
+    y[123] *= 1 + 0.5 * np.sin(9 * x)
+    fits = model.fit_batch(x, y, example.truth)
+    assert fits.flagged[123] and fits.flagged.mean() < 0.05 and "misfit in 1 of" in fits.summary()
+
+
+def test_a_background_that_has_sunk_is_pointed_out():
+    model, x = sk.FabryPerotModel(1, 0.85), np.linspace(0, 2, 300)
+    y = 1.2 + np.cos(2 * np.pi * x) + np.random.default_rng(0).normal(0, 0.01, x.size)
+    assert any("lies far outside" in w for w in model.fit(x, y, free=["background"]).warnings)
+
+
 def test_the_limit_is_half_as_large_again_as_chi2_for_white_noise():
     model, x, truth = example = fabry_perot()
     chi2, limit, passed = adequacy(model.fit_batch(x, example.noisy((10, 10), 0.05), truth))

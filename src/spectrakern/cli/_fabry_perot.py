@@ -135,17 +135,18 @@ def _width_ties(args: argparse.Namespace, model: FabryPerotModel) -> list[str]:
 
 def _unwrapped(args: argparse.Namespace, trace: Trace) -> Trace:
     """Return the scan that a file of rings stands for."""
+    meta = {key: value for key, value in trace.meta.items() if key != "x_unit"}  # x gets squared
     if args.rings == "image":
         scan = scan_from_image(trace.y, radii=args.range)
         row, column = scan.meta["center"]
         print(f"  rings about row {row:.2f}, column {column:.2f}: {scan.x.size} annuli")
-        return replace(scan, meta=trace.meta | scan.meta)
+        return replace(scan, meta=meta | scan.meta)
     center = args.rings
     if center == "auto":
         center = scan_from_profile(trace.x, trace.y).meta["center"]
         print(f"  rings about x = {center:.6g}")
         trace = trace.crop(*args.range) if args.range else trace
-    return replace(trace, x=scan_from_profile(trace.x, trace.y, center, sigma=1.0).x)
+    return replace(trace, x=scan_from_profile(trace.x, trace.y, center, sigma=1.0).x, meta=meta)
 
 
 def _middle_scan(trace: Trace) -> tuple[Any, Any, Any]:

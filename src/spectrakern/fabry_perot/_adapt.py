@@ -80,4 +80,10 @@ def in_words(arguments: dict[str, Any]) -> str:
         + {1: "once", 2: "twice"}.get(n := arguments.get("turns", 0), f"{n} times"),
         "scan_order": "the scan is not linear",
     }
-    return " and ".join(words[name] for name in arguments)
+    *first, last = (words[name] for name in arguments)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def as_advice(arguments: dict[str, Any]) -> str:
+    listed = ", ".join(f"{name}={value}" for name, value in arguments.items())
+    return f"{in_words(arguments)}: give the model {listed}"

@@ -77,6 +77,7 @@ def _at_most(name: str, value: int, least: int, most: int) -> int:
 
 class FabryPerotCurve(Curve[FabryPerotDefinition]):
     count_field = "lines"
+    scatter_is_noise = False  # the flanks of a sharp fringe would pass for it
 
     def parameters(self) -> Iterator[Parameter]:
         for k in range(1, self.model.lines + 1):

@@ -12,11 +12,13 @@ from ..fitting._extend import Constraints, Scan, Task
 from ._folding import Fold, Record
 from ._line_steps import LineSteps
 from ._lines import SHIFT, full_widths, wrapped
-from ._residuals import parts
+from ._residuals import is_white, parts
 from ._sweep import TURN, Sweep
 from ._tasks import Steps, over_one_order
 
 CONTENDS = 25.0  # noise variances; a fit of the folded scan that is worse by more cannot win
+BUMP = 3.0  # standard errors of the folded residual over one width; noise passes it in 5% of scans
+FEWEST_BUMPS = 16  # half widths in an order, where the scan's peaks are clusters of narrower lines
 A_LINE_PAYS = 45.0  # noise variances: about what the information criterion asks of a line
 # A real instrument skews its fringes, and a line within the profile of another would mend that. So
 # such a line is believed only if the misfit that repeats from order to order has REPEATING times
@@ -43,9 +45,9 @@ class FoldedSteps(Steps):
         return Scan((seen + 0.5) * (TURN / bins), y, self.fold.weights[seen] ** -0.5)
 
     def _lines(self, tied: bool) -> LineSteps:
-        task = over_one_order(self.original, self.curve, tied)
+        task = over_one_order(self.original, tied)
         width = TURN * self.fold.orders * self.record.width
-        return LineSteps(task, self.order, None, width)
+        return LineSteps(task, self.order, Sweep.straight(1 / TURN), width)
 
     @cached_property
     def alike(self) -> LineSteps:
@@ -61,17 +63,34 @@ class FoldedSteps(Steps):
             sweep = self.sweep.values.copy()
             sweep[BACKGROUND] = self.record.level
             return sweep[None]
-        return self._unfolded(count, self.alike)
+        if count == 2:
+            return self._unfolded(count, self.alike.fit(count, self.alike.likely_doublets()))
+        return self._unfolded(count, self.alike.best(count))
 
     def second_starts(self, count: int, best: Outcome) -> FloatArray | None:
-        """Let each line have its own widths from the start, if one shape has left a misfit."""
+        """Search more widely if a misfit is left, also for lines with widths of their own."""
         if count < 2 or count in self._asked_again:
             return None
         self._asked_again.add(count)
         tied, own = self.alike.task(count).constraints.ties, self.task(count).constraints.ties
-        if tied.keys() <= own.keys() or self.leaves_noise(count, best):
+        unlike = not tied.keys() <= own.keys()
+        if not (unlike or count == 2) or self.leaves_noise(count, best):
             return None
-        return self._unfolded(count, self.unlike)
+        untried = [self.alike, self.unlike] if unlike else [self.alike]
+        return np.vstack([self._unfolded(count, steps.best(count)) for steps in untried])
+
+    def leaves_noise(self, count: int, best: Outcome) -> bool:
+        """Also look for a line that is too weak to show in any single order."""
+        fitted, weights = self.fitted(count, best), self.scan.weights
+        bins = max(int(2 / (self.fold.orders * self.record.width)), FEWEST_BUMPS)
+        angles = self.curve_for(count).layout.sweep(best.values[0]).angles(self.scan.x)
+        places = (angles * (bins / TURN) % bins).astype(np.intp) % bins
+        sums, totals = (
+            np.bincount(places, a * weights**2, bins) for a in (self.scan.y - fitted, 1)
+        )
+        squares = (sums[1:] + sums[:-1]) ** 2 / (totals[1:] + totals[:-1] + 1e-300)
+        bump = max(squares.max(), (sums[0] + sums[-1]) ** 2 / (totals[0] + totals[-1] + 1e-300))
+        return bump * best.dof[0] < BUMP**2 * best.chi2[0] and is_white(self.scan, fitted)
 
     def stop_reason(self, count: int) -> str:
         """Stop once what is left does not repeat from order to order, as a missing line would.
@@ -79,7 +98,7 @@ class FoldedSteps(Steps):
         The information criterion takes any misfit for noise, and would spend lines on it.
         """
         best, bins = self.best(count), self.fold.profile.size
-        noise = self.leaves_noise(count, best)
+        noise = super().leaves_noise(count, best)
         freer = best if noise else self._with_a_background(count, best)
         needs_background = freer.chi2[0] < MOST_OF_IT * best.chi2[0]
         residual = self.scan.y - self.fitted(count, freer)
@@ -119,11 +138,12 @@ class FoldedSteps(Steps):
         left = self.alike.best(count + 1).chi2[0] / self.alike.best(count).chi2[0]
         return bool(clear and left < MOST_OF_IT)
 
-    def _unfolded(self, count: int, steps: LineSteps) -> FloatArray:
-        found, layout = steps.best(count), steps.curve_for(count).layout
+    def _unfolded(self, count: int, found: Outcome) -> FloatArray:
+        """Return starts for the scan from those fits of its fold that may win."""
+        layout = self.alike.curve_for(count).layout
         allowed = found.chi2[0] * (1 + CONTENDS / max(found.dof[0], 1))
         values = found.values[~(found.chi2 > allowed)]
-        sweeps = np.tile(self.sweep.values, (len(values), 1))
+        sweeps = self.sweep.values[None].repeat(len(values), axis=0)
         sweeps[:, PHASE] += values[:, layout.phase]
         sweeps[:, BACKGROUND] = values[:, layout.background]
         return self.curve_for(count).layout.values(layout.lines(values), sweeps)

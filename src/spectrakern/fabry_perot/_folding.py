@@ -22,6 +22,7 @@ FEWEST_BINS, MOST_BINS = 64, 4096  # in one order
 MOST_STEPS = 8
 RIDGE = 1e-10  # of the total weight: holds a coefficient that no fringe says anything about
 CHANCE = 1e-4  # no mismatch counts as less, since cutting the scan into cells is about this exact
+ALIGNED = 1e-3  # this mismatch is that of fringes 2% of their width apart, which a fit soon mends
 SETTLED = 0.05  # a step that would lower the mismatch by less than this share is not taken
 # Orders that a scan must cover before fading and a pedestal can be told from the fringes, and
 # before the fading's curvature can.
@@ -77,7 +78,7 @@ class Record:
         count = min(self.size, MOST_BINS)
         while True:
             y = self.even_cells(count)[0]
-            likeness = np.fft.irfft(abs(np.fft.rfft(y, 2 << count.bit_length())) ** 2)[:count]
+            likeness = np.fft.irfft(abs(np.fft.rfft(y, 2 << (count - 1).bit_length())) ** 2)[:count]
             # From the next point on, the noise no longer matches itself.
             lag = 1 + int(np.argmax(likeness[1:] <= 0.5 * likeness[1])) if count > 1 else 1
             if lag >= CELLS_PER_WIDTH or count == self.size:
@@ -152,38 +153,45 @@ class _Comparison:
         self.record, self.sweep, self.cells, self.bins = record, sweep, cells, bins
         u, y, weights, places = cells
         self.totals: Any = np.bincount(places, weights, bins) + 1e-300
-        profile = np.bincount(places, weights * y, bins) / self.totals
-        around = np.concatenate([profile[-1:], profile, profile[:1]])
-        slope, height = ((around[2:] - around[:-2]) * (bins / TURN / 2))[places], profile[places]
-        orders, bow = u.size / bins, u * u - 1 / 12
-        self.slow = 4 if orders > CURVED_FADING_SHOWS else 3 if orders > FADING_SHOWS else 0
-        self.free = [*sweep.coefficients, *turn_indices(sweep.values.size, sweep.order)]
-        trends = [height * u, u, bow, height * bow][: self.slow]
-        rows = np.concatenate([[y, *trends], slope * sweep.gradient(u)[self.free]])
-        # What all orders have in common belongs to the profile.
-        index = (places + bins * np.arange(len(rows))[:, None]).ravel()
-        sums = np.bincount(index, (rows * weights).ravel(), bins * len(rows))
-        self.means = sums.reshape(-1, bins) / self.totals
-        rows -= self.means[:, places]
-        self.normal = (rows * weights) @ rows.T
-        self.normal.flat[len(rows) + 1 :: len(rows) + 1] += RIDGE * self.totals.sum()
+        self.profile = np.bincount(places, weights * y, bins) / self.totals
+        orders, bow, height = u.size / bins, u * u - 1 / 12, self.profile[places]
+        slow = 4 if orders > CURVED_FADING_SHOWS else 3 if orders > FADING_SHOWS else 0
+        self.rows, self.means = self._centred(
+            np.array([y, height * u, u, bow, height * bow][: 1 + slow])
+        )
 
-    def _solved(self, count: int) -> tuple[FloatArray, float]:
-        """Return the best factors of the first `count` rows, and the sum of squares they leave."""
-        right = self.normal[0, 1 : count + 1]
-        matrix = self.normal[1 : count + 1, 1 : count + 1]
-        factors = np.linalg.solve(matrix, right) if count else right
-        return factors, max(float(self.normal[0, 0] - factors @ right), 0.0)
+    def _centred(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the rows less their means in each bin, which the profile takes up, and these."""
+        _, _, weights, places = self.cells
+        index = (places + self.bins * np.arange(len(rows))[:, None]).ravel()
+        sums = np.bincount(index, (rows * weights).ravel(), self.bins * len(rows))
+        means = sums.reshape(-1, self.bins) / self.totals
+        return rows - means[:, places], means
+
+    def _solved(self, rows: FloatArray) -> tuple[FloatArray, float]:
+        """Return the factors by which the other rows best give the first, and what they leave."""
+        normal = (rows * self.cells.weights) @ rows.T
+        normal.flat[len(rows) + 1 :: len(rows) + 1] += RIDGE * self.totals.sum()
+        right = normal[0, 1:]
+        factors: Any = np.linalg.solve(normal[1:, 1:], right) if right.size else right
+        return factors, max(float(normal[0, 0] - factors @ right), 0.0)
 
     def stepped(self) -> tuple[Sweep, float]:
         """Return the sweep after a Gauss–Newton step, and the sum of squares that it promises."""
-        (step, left), values = self._solved(len(self.normal) - 1), self.sweep.values.copy()
-        values[self.free] += step[self.slow :]
-        return Sweep(values, self.sweep.order), left
+        sweep, around = (
+            self.sweep,
+            np.concatenate([self.profile[-1:], self.profile, self.profile[:1]]),
+        )
+        slope = ((around[2:] - around[:-2]) * (self.bins / TURN / 2))[self.cells.bins]
+        free = [*sweep.coefficients, *turn_indices(sweep.values.size, sweep.order)]
+        moves = self._centred(slope * sweep.gradient(self.cells.u)[free])[0]
+        (step, left), values = self._solved(np.concatenate([self.rows, moves])), sweep.values.copy()
+        values[free] += step[-len(free) :]
+        return Sweep(values, sweep.order), left
 
     def fold(self) -> Fold:
-        (trends, left), (_, _, weights, places) = self._solved(self.slow), self.cells
-        profile = self.means[0] - trends @ self.means[1 : 1 + self.slow]
+        (trends, left), (_, _, weights, places) = self._solved(self.rows), self.cells
+        profile = self.means[0] - trends @ self.means[1:]
         # Only the bins that are seen more than once say anything, and flat ones match by chance.
         repeated = self.totals - np.bincount(places, weights * weights, self.bins) / self.totals
         spread = repeated @ (profile - repeated @ profile / (repeated.sum() + 1e-300)) ** 2
@@ -191,7 +199,7 @@ class _Comparison:
         mismatch = (left + margin) / (left + spread + margin)
         cells, spare = places.size, max(places.size - self.bins, 0)
         white = self.record.noise * spare * min(self.record.size / cells, 1.0)
-        noise, fading = mismatch * white / (left + margin), float(trends[0]) if self.slow else 0.0
+        noise, fading = mismatch * white / (left + margin), float(trends[0]) if trends.size else 0.0
         return Fold(
             self.sweep, cells / self.bins, profile, self.totals, fading, mismatch, noise, left
         )
@@ -213,12 +221,11 @@ def aligned(record: Record, sweep: Sweep, bins: int) -> Fold | None:
         fold = comparison.fold()
         if best is not None and not fold.mismatch < best.mismatch:
             break
-        best, (sweep, promised) = fold, comparison.stepped()
-        if (
-            fold.mismatch * (1 - promised / (fold.scatter or 1.0))
-            < SETTLED * fold.mismatch + CHANCE
-        ):
+        best = fold
+        if fold.mismatch < ALIGNED:
             break
-        if not turns_in_order(sweep.values, sweep.order):
+        sweep, promised = comparison.stepped()
+        gain = fold.mismatch * (1 - promised / (fold.scatter or 1.0))
+        if gain < SETTLED * fold.mismatch + CHANCE or not turns_in_order(sweep.values, sweep.order):
             break
     return best

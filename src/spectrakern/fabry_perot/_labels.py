@@ -4,6 +4,9 @@ Any line can serve as line 1, with the phase and the other shifts measured from 
 does, unless starts or constraints point to another.
 """
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,7 +41,9 @@ class LineLabels(Labels):
         return self.layout.with_lines(values, self.layout.lines(values)[order])
 
     def placed(self, values: FloatArray, targets: FloatArray) -> FloatArray:
-        return labellings(self.layout, values, targets)[0]
+        if np.isfinite(targets).any() or not self.layout.count:
+            return labellings(self.layout, values, targets)[0]
+        return self.layout.with_first(values, int(np.argmax(values[self.layout.amplitudes])))
 
     def match(self, values: FloatArray, reference: FloatArray) -> FloatArray:
         """Go by the shifts alone, since the phase drifts from scan to scan."""
@@ -97,6 +102,14 @@ def resplit(curve: FabryPerotCurve, values: FloatArray, k: int) -> FloatArray:
     return curve.layout.with_lines(values, tables)
 
 
+def in_usual_order(curve: FabryPerotCurve, out: Outcome) -> Outcome:
+    """Put the strongest line of one fit first and the others in order of their shifts, in place."""
+    layout, values = curve.layout, out.values[0]
+    values[:] = layout.with_first(values, strongest(layout.lines(values), curve.instrument_fwhm))
+    values[layout.phase] = wrapped(values[layout.phase], TURN)
+    return out
+
+
 def thinned(curve: FabryPerotCurve, scan: Scan, values: FloatArray) -> Scan:
     """Return a tidied scan with its neighbours averaged as far as these lines allow."""
     if scan.x.size <= FEWEST_POINTS:
@@ -107,6 +120,15 @@ def thinned(curve: FabryPerotCurve, scan: Scan, values: FloatArray) -> Scan:
     return scan.binned(max(int(points), FEWEST_POINTS)) if points < scan.x.size else scan
 
 
+class Wanted(NamedTuple):
+    """What a task says of the phase and of each shift."""
+
+    targets: FloatArray
+    slack: FloatArray
+    homes: FloatArray  # the middle of the period in which each is reported
+    periods: FloatArray
+
+
 class Polisher:
     """The fit of one task from the curves that a search found."""
 
@@ -114,22 +136,27 @@ class Polisher:
         self.curve, self.layout, self.scan = curve, curve.layout, scan
         self.problem, self.constraints, self.known = task.problem, task.constraints, task.start
         self.held, self.alike = self.constraints.held_only(self.known), treats_lines_alike(task)
-        self.positions = at = [self.layout.phase, *self.layout.shifts]
-        self.periods = _periods(curve.model.lines, curve.model.fsr)
+        self.positions = [self.layout.phase, *self.layout.shifts]
+
+    @cached_property
+    def _wanted(self) -> Wanted:
+        at, periods = self.positions, _periods(self.layout.count, self.layout.fsr)
         known, low, high = self.known[at], self.constraints.lower[at], self.constraints.upper[at]
         # A bound on one side leaves what remains of the usual range.
-        least = np.where(np.isinf(low) & (abs(high) < self.periods / 2), -self.periods / 2, low)
-        most = np.where(np.isinf(high) & (abs(low) < self.periods / 2), self.periods / 2, high)
-        self.targets = np.where(np.isnan(known), (least + most) / 2, known)
-        self.slack = np.where(np.isnan(known), (most - least) / 2, 0.0)
-        # The middle of the period in which each position is reported.
-        reach = np.minimum(self.periods, high - low) / 2
-        self.homes = np.where(np.isnan(known), np.clip(0.0, low + reach, high - reach), known)
+        least = np.where(np.isinf(low) & (abs(high) < periods / 2), -periods / 2, low)
+        most = np.where(np.isinf(high) & (abs(low) < periods / 2), periods / 2, high)
+        reach, unknown = np.minimum(periods, high - low) / 2, np.isnan(known)
+        return Wanted(
+            np.where(unknown, (least + most) / 2, known),
+            np.where(unknown, (most - least) / 2, 0.0),
+            np.where(unknown, np.clip(0.0, low + reach, high - reach), known),
+            periods,
+        )
 
     def best(self, found: FloatArray) -> Outcome:
         """Return the best fit, labelled as the task suggests."""
         self.scan = thinned(self.curve, self.scan, found[0])
-        best = self._fitted(found)
+        best = self._fitted_alike(found) if self.alike else self._fitted(found)
         if not self.alike and self.layout.count > 1 and np.isfinite(best.chi2[0]):
             # What the search left aside may call for another division of a blend.
             weakest = int(np.argmin(best.values[0, self.layout.amplitudes]))
@@ -140,25 +167,30 @@ class Polisher:
             best.status[:] = NEEDS_START
         return best
 
+    def _fitted_alike(self, found: FloatArray) -> Outcome:
+        """Return the best fit in the usual order, where the task says the same of every line."""
+        out = self.problem.solve_scan(self.scan, self._completed(found))
+        return in_usual_order(self.curve, out.take([np.argmin(ranking_chi2(out))]))
+
     def _labellings(self, values: FloatArray) -> list[FloatArray]:
-        if self.alike:
-            first = strongest(self.layout.lines(values), self.curve.instrument_fwhm)
-            return [self.layout.with_first(values, first)]
-        return labellings(self.layout, values, self.targets, self.slack)
+        return labellings(self.layout, values, self._wanted.targets, self._wanted.slack)
 
     def _starts(self, found: FloatArray) -> FloatArray:
-        """Return each curve under each labelling that makes a difference, and with any starts."""
+        """Return each curve under each labelling that makes a difference."""
         starts = []
         for values in found:
             first, *others = self._labellings(values)
             starts += [first, *(v for v in others if not self._equivalent(v, first))]
-        anchored = self._anchored(np.array(starts))
-        complete = self.constraints.complete(self.held, anchored)
+        return self._completed(self._anchored(np.array(starts)))
+
+    def _completed(self, starts: FloatArray) -> FloatArray:
+        """Return `starts` with the held values, and again with any starts that the user gave."""
+        complete = self.constraints.complete(self.held, starts)
         # The search has already used the starts of the scan's own parameters.
         hinted = np.append(self.known[: self.layout.rate], self.held[self.layout.scan])
         if (np.isnan(hinted) == np.isnan(self.held)).all():
             return complete
-        return np.vstack([complete, self.constraints.complete(hinted, anchored)])
+        return np.vstack([complete, self.constraints.complete(hinted, starts)])
 
     def _equivalent(self, values: FloatArray, other: FloatArray) -> bool:
         """Say whether two labellings are the same to the task."""
@@ -172,8 +204,10 @@ class Polisher:
         if np.isfinite(self.held[phase]):
             step = wrapped(values[:, phase, None] - self.held[phase], TURN)
             values[:, self.layout.shifts] += step * self.layout.fsr / TURN
-        turns = np.ceil((values[:, self.positions] - self.homes) / self.periods - 0.5)
-        values[:, self.positions] -= turns * self.periods
+        _, _, homes, periods = self._wanted
+        values[:, self.positions] -= (
+            np.ceil((values[:, self.positions] - homes) / periods - 0.5) * periods
+        )
         return values
 
     def _fitted(self, found: FloatArray) -> Outcome:

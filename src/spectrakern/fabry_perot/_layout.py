@@ -19,6 +19,7 @@ class Layout:
         self.curvature, self.slope = table.index["scan_curvature"], table.index["intensity_slope"]
         self.background = table.index["background"]
         self.scan = slice(self.rate, len(table))
+        self._shifts = slice(self.shifts[0] if self.shifts else self.rate, self.rate, 4)
         # The cells of a flattened table that are parameters: all but the shift of line 1.
         self._cells = np.flatnonzero(np.arange(4 * self.count) != SHIFT)
 
@@ -40,7 +41,7 @@ class Layout:
         if self.count:
             first = lines[..., :1, SHIFT]
             values[..., self.phase] = sweep[..., PHASE] + TURN / self.fsr * first[..., 0]
-            values[..., self.shifts] = wrapped(lines[..., 1:, SHIFT] - first, self.fsr)
+            values[..., self._shifts] = wrapped(lines[..., 1:, SHIFT] - first, self.fsr)
         return values
 
     def with_lines(self, values: FloatArray, lines: FloatArray) -> FloatArray:

@@ -4,31 +4,33 @@ A further line starts where the residual asks for one, or by splitting a line, w
 that shows one peak. The scan is usually one folded order, so that each fit has few points.
 """
 
-import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._base.outcome import Outcome
 from .._base.typing import FloatArray
 from .._reference.airy_sweep import BACKGROUND, RATE
-from ..fitting._extend import Grid, Pursuit, Scan, Task, evaluate, spacing
+from ..fitting._extend import Scan, Task, evaluate
 from ._lines import (
     AMPLITUDE,
     DOPPLER,
+    LIKELY_SPLITS,
     LORENTZ,
     appended,
     bulkiest,
+    full_widths,
     merged,
     splits,
     triplets,
-    wrapped,
 )
 from ._sweep import TURN, Sweep
 from ._tasks import Steps
 
-MOST_POSITIONS = 64  # at which a further line of one width is tried
+PEAKS = 2  # of the residual, on which a further line is tried
+# The widths of starting lines over that of the scan's peaks, which may each be several lines.
+FIRST_WIDTHS, LATER_WIDTHS = (1.1,), (0.6, 1.6)
+WIDEST = 0.4  # orders: the full width of a starting line, which leaves its fringe some contrast
 STRETCHED = 0.1  # a rate that has changed by this share has left the sweep it started from
 SAME_FIT = 1e-3  # two fits whose χ² differ by less than this share are taken for the same
 MULTIPLET_WIDTHS = 0.35, 0.7  # half widths over the lines' distance: just resolved, and blended
@@ -36,18 +38,11 @@ LORENTZ_SHARE = 0.3  # of the Doppler width, in a start: enough for the fit to m
 
 
 class LineSteps(Steps):
-    """The best fits that start from one sweep, for peaks of about `width` in x.
+    """The best fits that start from one sweep, for peaks of about `width` in x."""
 
-    Without a sweep, the scan is folded and its x is θ.
-    """
-
-    def __init__(self, task: Task, scan: Scan, sweep: Sweep | None, width: float) -> None:
+    def __init__(self, task: Task, scan: Scan, sweep: Sweep, width: float) -> None:
         super().__init__(task, scan)
-        self.folded, self.sweep, self.width = (
-            sweep is None,
-            sweep or Sweep.straight(1 / TURN),
-            width,
-        )
+        self.sweep, self.width = sweep, width
         self.instrument, self.fsr = self.curve.instrument_fwhm, self.curve.model.fsr
 
     def starts(self, count: int) -> FloatArray:
@@ -60,7 +55,18 @@ class LineSteps(Steps):
         starts = [self._with_one_more(count - 1, values) for values in fewer]
         if count > 2:
             starts += [self._with_two_more(count - 2), self._evenly_shared(count, fewer[0])]
-        return np.vstack(starts)
+        return np.concatenate(starts)
+
+    def likely_doublets(self) -> FloatArray:
+        """Return three starts, of which one reaches nearly any doublet, with no fit of one line."""
+        first, second = self._on_peaks(self.sweep, self.scan.y - self._darkest, 2, FIRST_WIDTHS)
+        tables = [
+            splits(first[None], 0, self.instrument, LIKELY_SPLITS),
+            np.array([[first, second]]),
+        ]
+        sweep = self.sweep.values.copy()
+        sweep[BACKGROUND] = self._darkest
+        return self.curve_for(2).layout.values(np.concatenate(tables), sweep)
 
     def fit(self, count: int, starts: FloatArray, polish: bool = False) -> Outcome:
         """Keep the direction of the sweep, which a fit of a short scan can reverse."""
@@ -82,27 +88,22 @@ class LineSteps(Steps):
         return self._with_one_more(count - 1, refitted.values[0])
 
     def _first(self, count: int) -> FloatArray:
-        """Return a constant, or one line on the highest point, about as wide as the peaks."""
-        sweep, light = self.sweep.values.copy(), self.curve.sign * (self.scan.y - self._darkest)
+        """Return a constant, or one line on the highest peak."""
+        sweep = self.sweep.values.copy()
         sweep[BACKGROUND] = self._darkest if count else self.scan.y.mean()
         if not count:
             return sweep[None]
-        if not self.folded:
-            found = self._pursued(sweep, self.scan.y, np.ones((1, light.size)))
-            return self.curve_for(1).layout.values(found[:, None], sweep)
-        k, share = np.argmax(light), np.count_nonzero(2 * light > light.max()) / light.size
-        half_widths = self.fsr / 2 * np.array([share, min(self.width / TURN, share / 2)])
-        lines = self._line(half_widths, np.full(2, -self.scan.x[k] * self.fsr / TURN))
-        lines[:, AMPLITUDE] = light[k] * 2 * half_widths / self.fsr
-        return self.curve_for(1).layout.values(lines[:, None], sweep)
+        found = self._on_peaks(self.sweep, self.scan.y - self._darkest, 1, FIRST_WIDTHS)
+        return self.curve_for(1).layout.values(found[:, None], sweep)
 
     def _with_one_more(self, count: int, values: FloatArray) -> FloatArray:
-        layout = self.curve_for(count).layout
-        lines = layout.lines(values)
-        found = self._pursued(values[layout.scan], *self.linearised(count, values))
-        found[:, AMPLITUDE] = np.minimum(found[:, AMPLITUDE], lines[:, AMPLITUDE].max())
+        curve = self.curve_for(count)
+        lines, fitted = curve.layout.lines(values), evaluate(curve, self.scan.x[None], values[None])
+        found = self._on_peaks(
+            curve.layout.sweep(values), self.scan.y - fitted[0], PEAKS, LATER_WIDTHS
+        )
         tables = [splits(lines, k, self.instrument) for k in bulkiest(lines, self.instrument)[:2]]
-        return self._as_starts(count + 1, values, np.vstack([appended(lines, found), *tables]))
+        return self._as_starts(count + 1, values, np.concatenate([*tables, appended(lines, found)]))
 
     def _with_two_more(self, count: int) -> FloatArray:
         """Return starts for a symmetric triplet, towards which no doublet is a step."""
@@ -132,6 +133,11 @@ class LineSteps(Steps):
         return starts
 
     @cached_property
+    def _orders_per_x(self) -> float:
+        x = self.scan.x
+        return float(self.sweep.orders(x[0], x[-1]).sum() / (x[-1] - x[0] or 1.0))
+
+    @cached_property
     def _darkest(self) -> float:
         return float(self.curve.sign * (self.curve.sign * self.scan.y).min())
 
@@ -140,33 +146,27 @@ class LineSteps(Steps):
             tables[:, 0, LORENTZ : DOPPLER + 1] = tables[..., LORENTZ : DOPPLER + 1].min(axis=1)
         return self.curve_for(count).layout.with_lines(values, tables)
 
-    def _pursued(self, sweep: FloatArray, residual: FloatArray, rows: Any) -> FloatArray:
-        """Return the three lines that would lower χ² most, as a table."""
-        grid, sweep = self._candidates(sweep, residual), sweep.copy()
-        shapes, sweep[BACKGROUND] = self._line(grid.widths, grid.centers), 0
-        curve = self.curve_for(1)
-        curves = evaluate(curve, self.scan.x[None], curve.layout.values(shapes[:, None], sweep))
-        pursuit = Pursuit(grid, np.nan_to_num(curves)[:, None], self.scan.weights)
-        centers, widths, amplitudes = zip(*pursuit.best(residual, rows, 3, True), strict=True)
-        lines = self._line(np.array(widths), np.array(centers))
-        lines[:, AMPLITUDE] = abs(np.ravel(amplitudes))
+    def _on_peaks(
+        self, sweep: Sweep, residual: FloatArray, count: int, shares: tuple[float, ...]
+    ) -> FloatArray:
+        """Return lines on the `count` highest peaks of a residual, and one of the second width."""
+        x, places, heights, widths = self.scan.x, [], [], []
+        span, light = x[-1] - x[0] or 1.0, self.curve.sign * residual
+        for share, wanted in zip(shares, (count, 1), strict=False):
+            reach = min(int(share * self.width / span * x.size / 2), x.size // 8)
+            smooth = np.convolve(light, np.full(2 * reach + 1, 1 / (2 * reach + 1)), "same")
+            for _ in range(wanted):
+                places.append(k := int(smooth.argmax()))
+                heights.append(max(smooth[k], 0.0))
+                widths.append(share * self.width)
+                smooth[max(k - 2 * reach - 1, 0) : k + 2 * reach + 2] = -np.inf
+        orders = sweep.angles(x[places]) / TURN
+        in_orders = np.minimum(np.array(widths) * self._orders_per_x, WIDEST)
+        lines = self._line(in_orders * self.fsr / 2, -orders * self.fsr)
+        lines[:, AMPLITUDE] = heights * full_widths(lines, self.instrument) / self.fsr
         return lines
 
     def _line(self, half_widths: FloatArray, shifts: FloatArray) -> FloatArray:
         """Return lines of unit amplitude whose fringes have about these half widths."""
         own = np.maximum(2 * half_widths - self.instrument, 0.4 * half_widths)
-        return np.column_stack([np.ones(own.size), LORENTZ_SHARE * own, own, shifts])
-
-    def _candidates(self, sweep: FloatArray, residual: FloatArray) -> Grid:
-        """Cover an order with shifts. Lines too narrow for that sit at the largest residuals."""
-        fsr, x = self.fsr, self.scan.x
-        shifts = -self.sweep._replace(values=np.nan_to_num(sweep)).angles(x) * fsr / TURN
-        per_x = abs(np.diff(shifts)).sum() / (x[-1] - x[0] or 1.0)
-        seen = max(0.35 * self.width * per_x, 0.5 * spacing(x) * per_x)
-        least = min(max(seen, 0.6 * self.instrument), fsr / 4)
-        widths = least * 2.0 ** np.arange(min(int(math.log2(fsr / 4 / least)), 3) + 1)
-        highest = wrapped(shifts[np.argsort(-self.curve.sign * residual)[:MOST_POSITIONS]], fsr)
-        centers = [
-            np.arange(-fsr / 2, fsr / 2, w) if w > fsr / MOST_POSITIONS else highest for w in widths
-        ]
-        return Grid(np.concatenate(centers), np.repeat(widths, [c.size for c in centers]))
+        return np.array([np.ones(own.size), LORENTZ_SHARE * own, own, shifts]).T

@@ -15,6 +15,7 @@ AMPLITUDE, LORENTZ, DOPPLER, SHIFT = range(4)
 # pairs range from one that only skews the peak to a weak line on its flank, on either side.
 SHARES = np.array([0.3, 0.3, 0.3, 0.3, 0.08, 0.08])
 DISTANCES = np.array([0.3, -0.3, 0.6, -0.6, 0.8, -0.8])
+LIKELY_SPLITS = slice(2, 4)
 TRIPLET_DISTANCES = np.array([0.3, 0.45])  # of the outer lines, at which three still form one peak
 # Where lines overlap, a misfit moves about a tenth of the area between them, but not their heights.
 SAME_AREA, CLEARLY_TALLER = 0.9, 1.1

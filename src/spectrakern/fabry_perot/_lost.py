@@ -9,44 +9,74 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._base.outcome import Outcome
 from .._base.typing import FloatArray
 from ..fitting._extend import Constraints, FitResult, Problem, Task, Tie, resized, search_of
 from ._curve import FabryPerotCurve
 from ._labels import resplit, thinned
-from ._lines import AMPLITUDE, SHIFT, distances, merged, wrapped
+from ._lines import AMPLITUDE, SHIFT, distances, full_widths, merged, wrapped
 from ._tasks import WIDTHS, unlabelled
 
 # Rises of χ², in noise variances. A line that a search placed gains about 15 from noise alone, and
 # a value that is FAR standard errors off should cost their square.
 A_REAL_LINE, WITHIN_NOISE, FAR = 25.0, 9.0, 4.0
 APART = 3.0  # standard errors, between a line and its neighbour
+# Lines with widths of their own that are closer than BLENDED full widths, or within one and with so
+# vague an amplitude: in simulations, most such fits had another solution within the noise.
+BLENDED, VAGUE_AMPLITUDE = 0.45, 0.2
 # With an amplitude and a distance this precise, χ² is quadratic enough to need no further fits.
 CLEAR_AMPLITUDE, CLEAR_DISTANCE = 0.05, 0.02
 
 
-class Neighbours:
+class Pairs:
+    """Each line and its nearest neighbour, in many fits at once. Arrays have shape (fits, lines).
+
+    Attributes
+    ----------
+    doubtful
+        Where a fitted shift is not so precise as to be beyond doubt.
+    plainly_lost
+        Where that needs no further fit to decide.
+    """
+
+    def __init__(self, curve: FabryPerotCurve, constraints: Constraints, out: Outcome) -> None:
+        layout, rows = curve.layout, np.arange(len(out.values))[:, None]
+        lines = layout.lines(out.values)
+        errors = layout.lines(np.sqrt(abs(np.diagonal(out.covariance, axis1=1, axis2=2))))
+        apart = distances(lines, layout.fsr)
+        self.nearest, gaps = np.nan_to_num(apart).argmin(axis=-1), apart.min(axis=-1)
+        self.errors, shares = errors[..., SHIFT], errors[..., AMPLITUDE] / lines[..., AMPLITUDE]
+        shares = np.maximum(shares, shares[rows, self.nearest])
+        clear = shares < CLEAR_AMPLITUDE
+        fitted = [False] + [i not in constraints.held for i in layout.shifts]
+        self.doubtful = fitted & ~(clear & (self.errors < CLEAR_DISTANCE * gaps))
+        self.within_errors = APART * self.errors > gaps
+        own = np.isin(curve.table.of_kind("doppler_fwhm"), constraints.variables.leader)
+        widths = full_widths(lines, curve.instrument_fwhm)
+        reach = np.where(shares > VAGUE_AMPLITUDE, 1.0, BLENDED)
+        blended = gaps < reach * np.maximum(widths, widths[rows, self.nearest])
+        self.plainly_lost = self.doubtful & (self.within_errors | blended & own & own[self.nearest])
+
+    def plain_reason(self, row: int, k: int) -> str:
+        other = f"line {self.nearest[row, k] + 1}"
+        if self.within_errors[row, k]:
+            return f"it is within three standard errors of {other}"
+        return f"it is so blended with {other} that other widths would give the same peak"
+
+
+class Refits:
     """The further fits that test the shifts of one fit."""
 
     def __init__(self, fit: FitResult[Any]) -> None:
         self.fit, self.curve = fit, cast(FabryPerotCurve, fit._curve)
-        self.values, self.layout, self.fsr = (
-            fit._out.values[0],
-            self.curve.layout,
-            self.curve.model.fsr,
-        )
-        self.lines = self.layout.lines(self.values)
-        self.errors = self.layout.lines(np.sqrt(fit._out.covariance[0].diagonal()))
+        self.values, self.layout = fit._out.values[0], self.curve.layout
+        self.lines, self.fsr = self.layout.lines(self.values), self.layout.fsr
 
-    def why_lost(self, k: int) -> str:
-        """Return why line `k`, counted from 0, is not told from its neighbour, or nothing."""
-        lines, near = self.lines, int(np.argmin(distances(self.lines, self.fsr)[k]))
-        gap, error = wrapped(lines[k, SHIFT] - lines[near, SHIFT], self.fsr), self.errors[k, SHIFT]
+    def why_lost(self, k: int, near: int, error: float) -> str:
+        """Return why line `k`, counted from 0, is not told from line `near`, or nothing."""
+        lines = self.lines
+        gap = wrapped(lines[k, SHIFT] - lines[near, SHIFT], self.fsr)
         weaker = min(k, near, key=lambda j: lines[j, AMPLITUDE])
-        if APART * error > abs(gap):
-            return f"it is within three standard errors of line {near + 1}"
-        clear = self.errors[weaker, AMPLITUDE] < CLEAR_AMPLITUDE * lines[weaker, AMPLITUDE]
-        if self.fit._joint or (clear and error < CLEAR_DISTANCE * abs(gap)):
-            return ""
         if self._rise_without(weaker) < A_REAL_LINE:
             return "one line fewer fits as well within the noise"
         for step in -gap / 2, gap / 2:
@@ -100,7 +130,8 @@ class Neighbours:
 
     def _rise_without(self, k: int) -> float:
         fewer = self.curve.with_bands(self.layout.count - 1)
-        task = resized(unlabelled(Task(self.fit._problem, self.values)), fewer)
+        held = self.fit._problem.constraints.held_only(self.values)
+        task = resized(unlabelled(Task(self.fit._problem, held)), fewer)
         start = fewer.layout.with_lines(self.values, merged(self.lines, k, self.fsr))
         start = task.constraints.complete(task.constraints.held_only(task.start), start)
         problem = self.fit._problem._replace(curve=fewer, constraints=task.constraints)

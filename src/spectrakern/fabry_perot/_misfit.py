@@ -8,13 +8,14 @@ gross, or if a remedy takes most of it away and changes a result.
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._base.outcome import Outcome
 from .._base.typing import FloatArray
-from ..fitting._extend import FitResult, evaluate, is_noise
-from ._adapt import in_words, shown_by
+from ..fitting._extend import Problem, Scan, evaluate, is_noise
+from ._adapt import as_advice, shown_by
 from ._curve import COEFFICIENTS, FabryPerotCurve
 from ._folded_steps import REPEATING
 from ._folding import FADING_SHOWS, Record
@@ -43,10 +44,10 @@ class Remedy(NamedTuple):
 class Misfit:
     """What one fit leaves beyond noise."""
 
-    def __init__(self, fit: FitResult[Any]) -> None:
-        self.fit, self.curve = fit, cast(FabryPerotCurve, fit._curve)
-        self.values, self.layout = fit._out.values[0], self.curve.layout
-        self.scan = thinned(self.curve, fit._scan.tidied(), self.values)
+    def __init__(self, problem: Problem, scan: Scan, out: Outcome) -> None:
+        self.curve, self.constraints = cast(FabryPerotCurve, problem.curve), problem.constraints
+        self.out, self.values, self.layout = out, out.values[0], self.curve.layout
+        self.scan = thinned(self.curve, scan.tidied(), self.values)
         self.fitted = evaluate(self.curve, self.scan.x[None], self.values[None])[0]
         self.residual = (self.scan.y - self.fitted) * self.scan.weights
 
@@ -70,8 +71,8 @@ class Misfit:
     @cached_property
     def _effects(self) -> FloatArray:
         """How each parameter follows each variable that the fit moved, shape (p, variables)."""
-        variables = self.fit._problem.constraints.variables
-        moved = np.flatnonzero(self.fit._out.flags[0, variables.leader] == 0)
+        variables = self.constraints.variables
+        moved = np.flatnonzero(self.out.flags[0, variables.leader] == 0)
         return (variables.follows[:, None] == moved) * variables.factor[:, None]
 
     def _solved(self, more: FloatArray, targets: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -97,7 +98,7 @@ class Misfit:
         """Yield what the model could be given, the simplest first."""
         model, x, table = self.curve.model, self.scan.x, self.curve.table
         u, rows = (x - x.mean()) / np.ptp(x), self._all_rows
-        held = [n for n in HELD_BY_DEFAULT if table.index[n] in self.fit._problem.constraints.held]
+        held = [n for n in HELD_BY_DEFAULT if table.index[n] in self.constraints.held]
         causes = "a background", "fringes that fade along the scan", "a scan that is not linear"
         for name, cause in zip(HELD_BY_DEFAULT, causes, strict=True):
             if name in held:
@@ -137,7 +138,7 @@ class Misfit:
     def _changed_result(self, change: FloatArray) -> str:
         """Return the first result that this change of the values would alter, or nothing."""
         curve, fsr = self.curve, self.layout.fsr
-        errors = np.sqrt(np.nan_to_num(self.fit._out.covariance[0].diagonal()))
+        errors = np.sqrt(np.nan_to_num(self.out.covariance[0].diagonal()))
         change = np.where(abs(change) > STANDARD_ERRORS * errors, change, 0.0)
         before, after = self.layout.lines(self.values), self.layout.lines(self.values + change)
         moved = abs(after - before)[:, SHIFT] / distances(before, fsr).min(axis=1)
@@ -166,9 +167,8 @@ class Misfit:
         if not self.excess:
             return ""
         opening = f"the fit misses {100 * self.size:.2g}% of the fringes' RMS"
-        if self.size > GROSS and (shown := shown_by(self.curve, self.fit._scan.tidied())):
-            arguments = ", ".join(f"{name}={value}" for name, value in shown.items())
-            return f"{opening}, because {in_words(shown)}: give the model {arguments}"
+        if self.size > GROSS and (shown := shown_by(self.curve, self.scan)):
+            return f"{opening}, because {as_advice(shown)}"
         if (found := self._best_remedy()) is not None:
             remedy, change = found
             changed = remedy.biases or self._changed_result(change)
@@ -192,7 +192,7 @@ class Misfit:
         if not self.excess or is_noise(self.scan, self.fitted):
             return ""
         text = f"Misfit: {100 * self.size:.2g}% of the fringes' RMS"
-        stated = np.sqrt(self.fit._out.covariance[0].diagonal())
+        stated = np.sqrt(self.out.covariance[0].diagonal())
         wider = [i for i in self.layout.shifts if self.errors[i] > stated[i] > 0]
         listed = ", ".join(f"{self.errors[i]:.2g} for {self.curve.table.names[i]}" for i in wider)
         return f"{text}. Allowing for it, the errors are about {listed}" if wider else text

@@ -28,23 +28,28 @@ class Repeat(NamedTuple):
     mismatch: float  # 0 for an exact repeat, 1 for no likeness
 
 
+def _sums_by_lag(y: FloatArray, present: FloatArray) -> tuple[FloatArray, ...]:
+    """Sum over the pairs at each lag: 1, the first, the second, both squares, and the product."""
+    count, size = y.size, 2 << (y.size - 1).bit_length()
+    ones, values, squares = np.fft.rfft([present, present * y, present * y * y], size)
+    pairs = np.array([ones, values, squares, values]).conj() * [ones, ones, ones, values]
+    (overlap, sums, squares, products), back = np.fft.irfft(pairs), -np.arange(count)
+    both, overlap = squares[:count] + squares[back], np.maximum(overlap[:count], 1e-9)
+    return overlap, sums[:count], sums[back], both, products[:count]
+
+
 def _mismatch(record: Record) -> FloatArray:
     """Return, by lag, the square of the difference over the variance where the two overlap."""
     count = int(min(max(CELLS_PER_WIDTH / record.width, 128), MOST_CELLS))
     y, weights = record.even_cells(count)
     y = np.convolve(np.concatenate([y[:1], y, y[-1:]]), [0.25, 0.5, 0.25], "valid")
     present = (weights > GAP * np.partition(weights, count // 2)[count // 2]) * 1.0
-    ones, first, second = np.fft.rfft(
-        [present, present * y, present * y * y], 2 << count.bit_length()
-    )
-    pairs = np.array([ones, first, second, first]).conj() * [ones, ones, ones, first]
-    (overlap, sums, squares, products), lags = np.fft.irfft(pairs), np.arange(count)
-    both, overlap = squares[:count] + squares[-lags], np.maximum(overlap[:count], 1e-9)
-    variance = both - (sums[:count] ** 2 + sums[-lags] ** 2) / overlap
+    overlap, before, after, both, products = _sums_by_lag(y, present)
+    variance = both - (before**2 + after**2) / overlap
     # Stretches that are almost flat match each other by chance.
     margin = 2e-3 * np.maximum(variance[0] * LEAST_OVERLAP - variance, 0)
     usable = (overlap > LEAST_OVERLAP * overlap[0]) & (variance > 0)
-    return np.where(usable, (both - 2 * products[:count] + margin) / (variance + margin), np.inf)
+    return np.where(usable, (both - 2 * products + margin) / (variance + margin), np.inf)
 
 
 def _minima(curve: FloatArray) -> tuple[FloatArray, FloatArray]:

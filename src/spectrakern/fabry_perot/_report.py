@@ -4,18 +4,19 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._base.typing import FloatArray, PathLike
-from ..fitting._extend import FitResult, Report, evaluate
+from ..fitting._extend import Check, FitChunk, FitResult, Report, evaluate
 from . import _source
 from ._adequacy import adequacy
 from ._curve import FabryPerotCurve
 from ._lines import AMPLITUDE, DOPPLER
 from ._misfit import Misfit
 from ._plot import plot_fit
-from ._warnings import cautions
+from ._warnings import cautions, checks
 
 
 class FabryPerotReport(Report[FabryPerotCurve]):
     axis_labels = "scan position", "intensity"
+    judges_misfit = True
 
     def derived(self, values: FloatArray) -> dict[str, FloatArray]:
         model, lines, derived = self.curve.model, self.curve.layout.lines(values), {}
@@ -40,6 +41,9 @@ class FabryPerotReport(Report[FabryPerotCurve]):
         curves = evaluate(single, x[None], single.layout.with_lines(values, lines[:, None]))
         return {f"line {k + 1}": curve for k, curve in enumerate(curves)}
 
+    def checks(self, fits: FitChunk) -> Iterable[Check]:
+        return checks(self.curve, fits)
+
     def warnings(self, fit: FitResult[Any]) -> Iterable[str]:
         return cautions(fit)
 
@@ -48,7 +52,11 @@ class FabryPerotReport(Report[FabryPerotCurve]):
         verdict = "passed" if passed else "failed"
         yield f"Adequacy test {verdict}: chi2 {chi2:.6g} against S_lim {limit:.6g}"
         model = self.curve.model
-        if fit.success and model.lines and (misfit := Misfit(fit).remark()):
+        if (
+            fit.success
+            and model.lines
+            and (misfit := Misfit(fit._problem, fit._scan, fit._out).remark())
+        ):
             yield misfit
         if model.wavelength and not (model.aperture or model.bowing or model.roughness):
             yield (

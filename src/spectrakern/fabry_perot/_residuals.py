@@ -29,7 +29,8 @@ def parts(residual: Scan, sweep: Sweep, bins: int) -> Parts | None:
     if (fold := folded(record, sweep, bins)) is None:
         return None
     per_weight = record.scale**2 / float(fold.weights.sum())
-    unit = per_weight * fold.scatter / max(bins * (fold.orders - 1), 1)
+    found = per_weight * fold.scatter / max(bins * (fold.orders - 1), 1)
+    white = found * fold.noise / fold.mismatch  # from the points, which are more than the cells
+    unit, cells = max(found, white), bins * fold.orders
     repeating = per_weight * float(fold.weights @ fold.profile**2) - unit * bins
-    total, white = unit * bins * fold.orders, min(fold.noise / fold.mismatch, 1.0)
-    return Parts(repeating, total * (1 - white), total * white, unit)
+    return Parts(repeating, (unit - white) * cells, white * cells, unit)

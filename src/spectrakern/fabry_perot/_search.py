@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.outcome import Outcome
+from .._base.outcome import NO_SIGNAL, Outcome
 from .._base.typing import FloatArray
 from ..fitting._extend import BACKGROUND, BandSearch, BandShapes, Scan, Task
 from ._curve import FabryPerotCurve
-from ._labels import LineLabels, Polisher
+from ._labels import LineLabels, Polisher, in_usual_order
 from ._lines import wrapped
-from ._steps import SweepSteps
-from ._tasks import WIDTHS
+from ._steps import SweepSteps, condensed
+from ._tasks import WIDTHS, treats_lines_alike
 
 # A line wider than this share of an order is little more than a cosine on a large constant. Beside
 # other lines it would only trade itself against the background.
@@ -32,6 +32,22 @@ class FabryPerotSearch(BandSearch[FabryPerotCurve]):
     def limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
         model = self.curve.model
         return dict.fromkeys(WIDTHS if model.lines > 1 else (), (0, WIDEST_OF_SEVERAL * model.fsr))
+
+    def find(self, task: Task, scan: Scan) -> Outcome:
+        """Where the task says nothing of the lines, the search's best fit is already the answer."""
+        scan, count, layout = condensed(scan), self.curve.model.lines, self.curve.layout
+        started = (task.constraints.variables.follows >= 0) & ~np.isnan(task.start)
+        if started[: layout.rate].any() or not treats_lines_alike(task):
+            return super().find(task, scan)
+        fits = self.stepwise(task, scan)
+        best = fits.best(count)
+        if fits.is_folded(count) and np.isfinite(best.chi2[0]):
+            best = in_usual_order(self.curve, best.take([0]))
+        else:
+            best = self.polished(task, scan, best.values)
+        if not any(fits.criterion(k) < fits.criterion(0) for k in range(count, 0, -1)):
+            best.status[:] = NO_SIGNAL
+        return best
 
     def stepwise(self, task: Task, scan: Scan) -> SweepSteps:
         return SweepSteps(task, scan)

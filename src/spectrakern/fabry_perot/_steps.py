@@ -25,7 +25,20 @@ POINTS_PER_WIDTH = 12  # averaging a long scan down to this widens its fringes b
 FEWEST_POINTS = 1024
 RATE_START = 0.7, 1.4  # how far the rate may be from its start; a multiple of the period is farther
 GUESSED_PERIODS = 0.85, 1.3, 2.2  # in spans of the scan; a fit of the lines reaches those between
+ROUNDING = 1e-12  # of the scan's sum of squares: fits this close to exact are equally good
 CLEARLY_BETTER = 0.8  # the share of χ² below which a longer period, with more freedom, must get
+
+
+def condensed(scan: Scan) -> Scan:
+    """Return a tidied scan with its neighbours averaged as far as the width of its peaks allows."""
+    if scan.x.size <= FEWEST_POINTS:
+        return scan
+    coarse = scan.binned(MOST_POINTS // 2)
+    points = POINTS_PER_WIDTH / Record(coarse).width
+    if points > coarse.x.size:
+        return scan.binned(int(POINTS_PER_WIDTH / Record(scan).width))
+    return coarse.binned(max(int(points), FEWEST_POINTS))
+
 
 Along = FoldedSteps | LineSteps
 
@@ -34,9 +47,8 @@ class SweepSteps(Steps):
     """The best fits along whichever sweep suits each number of lines."""
 
     def __init__(self, task: Task, scan: Scan) -> None:
-        self.record = record = Record(scan)
-        points = min(max(POINTS_PER_WIDTH / record.width, FEWEST_POINTS), MOST_POINTS)
-        super().__init__(unlabelled(task), scan.binned(int(points)))
+        super().__init__(unlabelled(task), condensed(scan))
+        self.record = record = Record(self.whole)
         self.known, self.layout = task.start, self.curve.layout
         self.origin = origin_for(self.original, self.curve, record.middle)
         upper = self.original.constraints.upper[self.layout.rate]
@@ -52,20 +64,28 @@ class SweepSteps(Steps):
             for rival in rivals if count else ():
                 if leader.leaves_noise(count, leader.best(count)):
                     break
-                to_beat = CLEARLY_BETTER * ranking_chi2(leader.best(count))[0] - self._rounding
+                to_beat = CLEARLY_BETTER * ranking_chi2(leader.best(count))[0]
+                to_beat -= ROUNDING * self._flat_chi2
                 leader = rival if ranking_chi2(rival.best(count))[0] < to_beat else leader
             best, self._leaders[count] = leader.best(count), leader
             values = self.curve_for(count).layout.moved(best.values, -self.origin)
             self._best[count] = best._replace(values=values)
         return self._best[count]
 
+    def is_folded(self, count: int) -> bool:
+        """Say whether the best fit comes from a fold, so that its period is beyond doubt."""
+        return isinstance(self._leaders[count], FoldedSteps)
+
+    def score(self, count: int) -> float:
+        if count or self.layout.background in self.original.constraints.fixed:
+            return super().score(count)
+        return self._flat_chi2
+
     def stop_reason(self, count: int) -> str:
         """Ask the fold that leads, unless another may yet overtake it."""
         self.best(count)
-        leader, folds = (
-            self._leaders[count],
-            [a.fold for a in self.along if isinstance(a, FoldedSteps)],
-        )
+        leader = self._leaders[count]
+        folds = [along.fold for along in self.along if isinstance(along, FoldedSteps)]
         if not isinstance(leader, FoldedSteps):
             return ""
         if any(fold.mismatch < leader.fold.mismatch for fold in folds):
@@ -73,8 +93,8 @@ class SweepSteps(Steps):
         return leader.stop_reason(count)
 
     @cached_property
-    def _rounding(self) -> float:
-        return 1e-12 * self.scan.flat_chi2()
+    def _flat_chi2(self) -> float:
+        return self.scan.flat_chi2()
 
     @cached_property
     def along(self) -> list[Along]:
@@ -119,10 +139,10 @@ class SweepSteps(Steps):
         if np.isfinite(self.known[i]):
             slowest, fastest = abs(self._given.values[RATE]) * np.array(RATE_START)
         else:
-            limits = np.sort(
-                self.direction * np.array([constraints.lower[i], constraints.upper[i]])
+            limits = sorted(
+                self.direction * limit[i] for limit in (constraints.lower, constraints.upper)
             )
-            slowest, fastest = np.maximum(limits, 0) * self.record.span
+            slowest, fastest = (max(rate * self.record.span, 1e-300) for rate in limits)
         return TURN / fastest, TURN / slowest
 
     def _folds(self) -> list[Fold]:
@@ -139,6 +159,8 @@ class SweepSteps(Steps):
         """Say whether the first ramp that the model will follow has the wanted direction."""
         if sweep.turns.size > self.curve.model.turns:
             sweep = sweep.approximated(1, self.curve.model.turns)
+        if not sweep.turns.size:
+            return bool(sweep.values[RATE] * self.direction > 0)
         start, end = sweep.angles(sweep.ends(-0.5, 0.5)[:2])
         return bool((end - start) * self.direction > 0)
 

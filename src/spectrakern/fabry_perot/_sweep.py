@@ -88,6 +88,10 @@ class Sweep(NamedTuple):
         """
         if order >= self.order and turns == self.turns.size:
             return self.of_order(order)
+        if order == 1 and self.order == 2 and not (turns or self.turns.size):
+            line = self.of_order(1)  # the usual case, in closed form: u² has the mean 1/12
+            line.values[[PHASE, CURVATURE]] += np.array([1 / 12, -1]) * self.values[CURVATURE]
+            return line
         ends = self.ends(-0.5, 0.5)
         ramps = min(turns + 1, ends.size - 1)
         first = int(np.argmax(ends[ramps:] - ends[:-ramps]))

@@ -1,6 +1,9 @@
 """The simpler problems that the search solves in place of the user's."""
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, lru_cache, wraps
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from ..fitting._extend import (
     Task,
     Tie,
     evaluate,
+    ranked,
     resized,
 )
 from ._curve import FabryPerotCurve
@@ -26,28 +30,66 @@ MOST_POINTS = 16384  # that a search fits: a few on each fringe of a high-finess
 DEEPEST = 0.25
 
 
-@lru_cache(maxsize=32)
-def _by_count(*description: object) -> dict[int, Task]:
-    """Return the place for the tasks with each number of lines that follow from one task."""
+@lru_cache(maxsize=64)
+def _made_from(*description: object) -> dict[object, Task]:
     return {}
 
 
+def _tasks_after(task: Task) -> dict[object, Task]:
+    """Return the place for the tasks that follow from this one, or from any that says the same.
+
+    They are kept for the next scan, since making one takes longer than a fit of a folded order.
+    """
+    given, what = task.constraints, (task.curve, task.problem.solver, task.start.tobytes())
+    rules = given.fixed, given.freed, given.given_bounds.items(), given.given_ties.items()
+    return _made_from(*what, *map(frozenset, rules))
+
+
+def _kept(make: Callable[..., Task]) -> Callable[..., Task]:
+    @wraps(make)
+    def kept(task: Task, *arguments: object) -> Task:
+        made, key = _tasks_after(task), (make, *arguments)
+        return made.get(key) or made.setdefault(key, make(task, *arguments))
+
+    return kept
+
+
 class Steps(StepwiseFits[FabryPerotCurve]):
-    """Fits whose tasks are kept for the next scan, since making one takes longer than its fit."""
+    """What all the stages of the search have in common."""
 
     most_points = MOST_POINTS
 
     @cached_property
-    def _shared(self) -> dict[int, Task]:
-        task, given = self.original, self.original.constraints
-        rules = given.fixed, given.freed, given.given_bounds.items(), given.given_ties.items()
-        start = task.start.tobytes()
-        return _by_count(task.curve.model, task.problem.solver, start, *map(frozenset, rules))
+    def _made(self) -> dict[object, Task]:
+        return _tasks_after(self.original)
+
+    def curve_for(self, count: int) -> FabryPerotCurve:
+        if count in self._made:
+            return cast(FabryPerotCurve, self._made[count].curve)
+        return super().curve_for(count)
 
     def task(self, count: int) -> Task:
-        if count not in self._shared:
-            self._shared[count] = resized(self.original, self.curve_for(count))
-        return self._shared[count]
+        if count not in self._made:
+            self._made[count] = resized(self.original, self.curve_for(count))
+        return self._made[count]
+
+    def fit(self, count: int, starts: FloatArray, polish: bool = False) -> Outcome:
+        if polish:
+            return super().fit(count, starts, polish)
+        if (key := ("first look", count)) not in self._made:
+            task, (steps, tolerance) = self.task(count), self.screening
+            solver = replace(task.problem.solver, max_iterations=steps, tolerance=tolerance)
+            held = task.constraints.held_only(task.start)
+            self._made[key] = Task(task.problem._replace(solver=solver), held)
+        problem, held, _ = self._made[key]
+        starts = problem.constraints.complete(held, starts)
+        return self.ranked(count, problem.solve_scan(self.scan, starts))
+
+    def ranked(self, count: int, *outcomes: Outcome) -> Outcome:
+        """Rank by χ² alone, since the bounds of these tasks admit only physical fits."""
+        if len(outcomes) == 1 and len(outcomes[0].chi2) == 1:
+            return outcomes[0]
+        return ranked(self.rivals, *outcomes)
 
     def fitted(self, count: int, best: Outcome) -> FloatArray:
         return evaluate(self.curve_for(count), self.scan.x[None], best.values[:1])[0]
@@ -56,6 +98,7 @@ class Steps(StepwiseFits[FabryPerotCurve]):
         return is_white(self.scan, self.fitted(count, best))
 
 
+@_kept
 def unlabelled(task: Task) -> Task:
     """Return plain least squares with plain ties, and nothing said of amplitudes and positions."""
     given, table = task.constraints, task.curve.table
@@ -68,9 +111,10 @@ def unlabelled(task: Task) -> Task:
     return Task(Problem(task.curve, constraints, solver), constraints.held_only(task.start))
 
 
-def over_one_order(task: Task, curve: FabryPerotCurve, tied: bool) -> Task:
+@_kept
+def over_one_order(task: Task, tied: bool) -> Task:
     """Return an unlabelled `task` for a scan whose x is θ. If `tied`, all lines share a shape."""
-    given, curve = task.constraints, curve.one_even_ramp
+    given, curve = task.constraints, cast(FabryPerotCurve, task.curve).one_even_ramp
     table, layout = curve.table, curve.layout
     kept = {*range(layout.rate), layout.background}
     bounds = {i: pair for i, pair in given.given_bounds.items() if i in kept}

@@ -33,7 +33,10 @@ class Scan(NamedTuple):
 
     def tidied(self) -> "Scan":
         """Return the points that are present, in order of x."""
-        keep = np.flatnonzero(~np.isnan(self.y))
+        missing = np.isnan(self.y)
+        if not np.count_nonzero(missing) and not np.count_nonzero(self.x[1:] < self.x[:-1]):
+            return self
+        keep = np.flatnonzero(~missing)
         keep = keep[np.argsort(self.x[keep], kind="stable")]
         return Scan(self.x[keep], self.y[keep], None if self.sigma is None else self.sigma[keep])
 
@@ -42,6 +45,10 @@ class Scan(NamedTuple):
         if self.x.size <= most:
             return self
         edges = np.arange(0, self.x.size, math.ceil(self.x.size / most))
+        if self.sigma is None:
+            counts = np.diff(edges, append=self.x.size)
+            x, y = (np.add.reduceat(a, edges) / counts for a in (self.x, self.y))
+            return Scan(x, y, 1 / np.sqrt(counts))
         largest = self.weights.max()
         shares = (self.weights / largest) ** 2
         total = np.add.reduceat(shares, edges)
