@@ -1,7 +1,22 @@
 """Compiled kernels: arithmetic on raw arrays, with no validation.
 
 A vectorised module is built once per instruction set, as ``<name>_<isa>``. Write
-``_kernels.<name>`` at the point of use to get the build that is in force.
+``_kernels.<name>`` at the point of use to get the build that is in force. A ``.pyx`` file is
+a module, and a ``.pxd`` file holds inline functions that modules share.
+
+==================  ================================================================================
+Contracts           contract (a model), problem (the solver), simd (vectors), buffers (arrays)
+Models              sfg and sfg_*, fresnel, airy and airy_*, nmr; faddeeva serves the Voigt shapes
+Around a model      polynomial (a baseline or scale), pull (a prior), custom and differences
+The solver          solver iterates; scan and workspace hold its state; evaluation, passes,
+                    products, table and shared_rows go over the points; steps, trial, curvature and
+                    linalg take a step; approach and approach_passes do so in float32; poisson is
+                    the loss of counts; signal, covariance and report end a fit; driver calls it
+Searches            poles and pole_*, band_checks and features, tracking (a Fabry–Perot sweep)
+Noise               residuals and residual_*
+Files               cells (text to numbers), rows and decimals (numbers to text)
+On their own        special, hilbert_schmidt, annuli (rings), cpu (the instruction sets)
+==================  ================================================================================
 """
 
 import functools
