@@ -42,6 +42,7 @@ def compiled_peak(n, stride, x, p, values, jacobian, data):
 CASES = {
     "Python, differences": (peak, None, None),
     "Python, with Jacobian": (peak, slopes, lambda x, *p: slopes(x, p)),
+    "jit=True, differences": (peak, None, None),
     "Numba, with Jacobian": (compiled_peak, True, lambda x, *p: slopes(x, p)),
 }
 
@@ -49,7 +50,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_batch(compare, case):
     function, jacobian, their_jacobian = CASES[case]
-    model = sk.CustomModel(function, NAMES, jacobian)
+    model = sk.CustomModel(function, NAMES, jacobian, jit="jit" in case)
     y = peak(X, [2, 0.2, 0.9, 0.3]) + np.random.default_rng(0).normal(0, 0.05, (200, X.size))
 
     def ours():

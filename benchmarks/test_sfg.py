@@ -55,6 +55,17 @@ def test_fit_of_the_other_cases(compare, case):
     compare(f"SFG {case}: fit", ours, {"NumPy reference": peer})
 
 
+@pytest.mark.parametrize("dark", ["noise", "zeros"])
+def test_dark_pixels(compare, dark):
+    model, x, scans, start = problem()
+    mixed, chosen = scans.copy(), np.arange(len(scans)) % 10 < 3
+    mixed[chosen] = (scans - scans.mean(axis=0))[chosen] if dark == "noise" else 0
+    assert (model.fit_batch(x, mixed, start).success == ~chosen).mean() > 0.99
+    ours = (lambda: model.fit_batch(x, mixed, start, threads=1).errors, len(scans))
+    peer = batch(model, x, scans, start)[0]
+    compare(f"SFG Lorentz: fit, 30% of scans {dark} alone", ours, {"all with signal": peer})
+
+
 def test_one_call(compare):
     model, x, scans, start = problem(scans=100)
     chi2 = model.fit_batch(x, scans, start).chi2

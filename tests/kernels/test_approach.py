@@ -187,3 +187,17 @@ def test_the_limit_on_steps_holds_for_the_approach(isa):
         solver = sk.LevenbergMarquardt(max_iterations=limit)
         fit = example.model.fit(example.x, example.noisy(), rough(example, 0.3), solver=solver)
         assert (fit.iterations, fit.status) == (limit, "iteration limit")
+
+
+def test_noisy_scans_take_fewer_steps_than_without_the_secant(isa):
+    example = EXAMPLES["sfg-Aa"]
+    data = example.x, example.noisy(15, noise=0.05), rough(example)
+    plain = example.model.fit_batch(*data, solver=sk.LevenbergMarquardt(backend="numpy"))
+    assert np.median(example.model.fit_batch(*data).iterations) < np.median(plain.iterations)
+
+
+def test_counts_end_where_float64_does(isa):
+    model, x, truth = EXAMPLES["sfg-Aa"]
+    bright = {k: v * (1 if k.startswith(("center", "gamma")) else 30) for k, v in truth.items()}
+    y = np.random.default_rng(0).poisson(model.evaluate(x, bright), (6, x.size))
+    assert_same_as_float64(model, x, y, rough(Example(model, x, bright)), noise="poisson")

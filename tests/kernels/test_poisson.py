@@ -1,7 +1,5 @@
 """The Poisson likelihood in the compiled solver and in its NumPy reference."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from models import EXAMPLES
@@ -15,15 +13,10 @@ X = np.linspace(-5, 5, 101)
 PEAK = sk.CustomModel(lambda x, p: p[0] * np.exp(-0.5 * (x - p[1]) ** 2) + p[2], ["a", "c", "b"])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Counting(sk.LevenbergMarquardt):
-    def _options(self):
-        return super()._options()._replace(poisson=True)
-
-
 @pytest.fixture(params=["compiled", "numpy"])
-def solver(request, isa):
-    return Counting(backend=request.param)
+def counting(request, isa):
+    """The keywords of a fit of counts, with each solver."""
+    return {"noise": "poisson", "solver": sk.LevenbergMarquardt(backend=request.param)}
 
 
 def deviance(y, mean):
@@ -35,12 +28,12 @@ def numbers(named):
 
 
 @pytest.mark.parametrize("level", [0.05, 3.0, 1e4, 1e12])
-def test_a_constant_is_the_mean_with_its_textbook_error(solver, level):
+def test_a_constant_is_the_mean_with_its_textbook_error(counting, level):
     y = np.random.default_rng(0).poisson(level, X.size).astype(float)
     y[::7] = np.nan
     counts = y[~np.isnan(y)]
     model = sk.CustomModel(lambda x, p: np.full(x.size, p[0]), ["level"])
-    fit = model.fit(X, y, [2 * level], solver=solver)
+    fit = model.fit(X, y, [2 * level], **counting)
     error = np.sqrt(counts.mean() / counts.size)
     assert fit.success
     assert fit.values["level"] == pytest.approx(counts.mean(), abs=1e-3 * error)
@@ -52,7 +45,7 @@ def test_a_constant_is_the_mean_with_its_textbook_error(solver, level):
 
 
 @pytest.mark.parametrize("start", [[8, 0, 1], [8, 0, 0], [8, 1, -3], [-5, 0, -1], [1e5, 0, 1e-9]])
-def test_the_likelihood_is_maximised_also_from_where_the_model_is_not_positive(solver, start):
+def test_the_likelihood_is_maximised_also_from_where_the_model_is_not_positive(counting, start):
     y = np.random.default_rng(1).poisson(PEAK.evaluate(X, [10, 0.3, 0.4])).astype(float)
     best = minimize(
         lambda p: deviance(y, PEAK.evaluate(X, p)),
@@ -62,26 +55,26 @@ def test_the_likelihood_is_maximised_also_from_where_the_model_is_not_positive(s
     )
     slopes = PEAK.jacobian(X, best.x)
     fisher = slopes.T @ (slopes / PEAK.evaluate(X, best.x)[:, None])
-    fit = PEAK.fit(X, y, start, solver=solver)
+    fit = PEAK.fit(X, y, start, **counting)
     assert fit.success
     assert fit.chi2 == pytest.approx(best.fun, rel=1e-9)
     assert_allclose(numbers(fit.values), best.x, atol=1e-3 * numbers(fit.errors).min())
     assert_allclose(fit.covariance, np.linalg.inv(fisher), rtol=1e-3)
 
 
-def test_a_background_of_nothing_stays_at_zero(solver):
+def test_a_background_of_nothing_stays_at_zero(counting):
     y = np.random.default_rng(2).poisson(PEAK.evaluate(X, [10, 0.3, 0]), (10, X.size))
-    fits = PEAK.fit_batch(X, y, [8, 0, 1], solver=solver)
+    fits = PEAK.fit_batch(X, y, [8, 0, 1], **counting)
     assert fits.success.all()
     assert abs(np.median(fits.values["b"])) < 1e-3
 
 
-def test_a_negative_count_costs_its_scan_and_no_counts_are_no_signal(solver):
+def test_a_negative_count_costs_its_scan_and_no_counts_are_no_signal(counting):
     model, x, truth = EXAMPLES["nmr-lorentz"]
     truth = truth | {"baseline": 100.0}
     y = np.random.default_rng(3).poisson(model.evaluate(x, truth), (3, x.size)).astype(float)
     y[1, 5], y[2] = -1, 0
-    fits = model.fit_batch(x, y, truth, solver=solver)
+    fits = model.fit_batch(x, y, truth, **counting)
     assert fits.success.tolist() == [True, False, False]
     assert np.isnan(fits.chi2[1])
 
@@ -95,7 +88,9 @@ def test_both_solvers_agree_on_fringes(isa, peak):
     tie = {"lorentz_fwhm_2": "lorentz_fwhm_1", "doppler_fwhm_2": "doppler_fwhm_1"}
     start = {name: value for name, value in truth.items() if name not in tie}
     ours, twin = (
-        model.fit_batch(x, y, start, tie=tie, solver=Counting(backend=backend))
+        model.fit_batch(
+            x, y, start, tie=tie, noise="poisson", solver=sk.LevenbergMarquardt(backend=backend)
+        )
         for backend in ("compiled", "numpy")
     )
     assert ours.success.all()

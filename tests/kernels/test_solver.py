@@ -19,7 +19,7 @@ def test_scans_without_signal_are_given_up_early(isa, name):
     dark[:2] = [[0], [3]]
     fits = example.model.fit_batch(example.x, dark, example.truth)
     assert (np.asarray(fits.status) == "no band found").mean() > 0.9
-    assert fits.iterations.mean() < 20
+    assert fits.iterations.mean() < 30
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

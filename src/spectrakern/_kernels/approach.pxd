@@ -7,19 +7,19 @@
 
 from libc.math cimport INFINITY, sqrt
 
+from spectrakern._kernels.curvature cimport CRAWLING
 from spectrakern._kernels.evaluation cimport begin
+from spectrakern._kernels.secant cimport improve
 from spectrakern._kernels.signal cimport is_hopeless
 from spectrakern._kernels.steps cimport Step, place_trial, propose
-from spectrakern._kernels.trial cimport (
-    CRAWLING, move_to_trial, must_stop, negligible_gain, try_damped_step,
-)
+from spectrakern._kernels.trial cimport move_to_trial, must_stop, negligible_gain, try_damped_step
 from spectrakern._kernels.workspace cimport Workspace
 
 cdef extern from * nogil:
     """
     #define SK_ROUNDING 2e-7
     #define SK_LEAST_SQUARE 1e-24
-    #define SK_SLOWDOWN 20.0
+    #define SK_SLOWDOWN 4.0
     """
     const double ROUNDING "SK_ROUNDING"  # of a float32 model, beside the data: a few last bits
     # A sum of squares below this has terms that underflow in float32.
@@ -41,8 +41,7 @@ cdef enum Ending:
 
 cdef inline double blur(const Workspace *w) noexcept nogil:
     """How far χ² may be off in float32."""
-    cdef double error = ROUNDING * sqrt(w.data_norm2)
-    return 5 * ROUNDING * w.chi2 + error * (sqrt(w.chi2) + error)
+    return ROUNDING * (5 * w.chi2 + sqrt(w.chi2 * w.data_norm2) + ROUNDING * w.data_norm2)
 
 
 cdef inline double finest_gain(const Workspace *w) noexcept nogil:
@@ -52,8 +51,8 @@ cdef inline double finest_gain(const Workspace *w) noexcept nogil:
 
 cdef inline bint is_in_range(const Workspace *w) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(w.m):
-        if not LEAST_SQUARE < w.normal[j * w.width + j] < 1 / LEAST_SQUARE:
+    for j in range(w.m if w.normal_current else 0):
+        if not LEAST_SQUARE < w.diagonal[j] < 1 / LEAST_SQUARE:
             return False
     return True
 
@@ -67,20 +66,37 @@ cdef inline Ending arrive(Workspace *w, Step step) noexcept nogil:
     return ARRIVED if finest_gain(w) < negligible_gain(w) else CLOSE_BY
 
 
+cdef inline bint is_last(
+    const Workspace *w, Step step, double last_gain, double last_fall,
+) noexcept nogil:
+    """Whether the gains shrink so quickly that none worth having is left after this step."""
+    cdef double next_gain = step.gain * min(SLOWDOWN * step.gain / last_gain, 1.0)
+    if step.bounded or not last_fall > 0.5 * last_gain:
+        return False
+    return next_gain < max(negligible_gain(w), finest_gain(w))
+
+
+cdef inline bint is_resolved(
+    const Workspace *w, Step step, double last_gain, double last_fall,
+) noexcept nogil:
+    """Whether float32 can judge this step. If χ² cannot confirm it, the gains must be shrinking."""
+    if not step.gain > finest_gain(w):
+        return False
+    return step.gain > 4 * blur(w) or (last_fall > 0 and step.gain < 0.25 * last_gain)
+
+
 cdef inline Ending descend(Workspace *w) noexcept nogil:
-    cdef double last_gain = INFINITY, enough, fall = -1
+    cdef double last_gain = INFINITY, fall = -1
     cdef Step step
     while w.steps < min(w.options.max_iterations, CRAWLING) and is_in_range(w) and not must_stop(w):
-        step, enough = propose(w, w.damping), max(negligible_gain(w), finest_gain(w))
-        if not step.gain > (finest_gain(w) if fall > 0 else enough):
+        step = propose(w, w.damping)
+        if step.gain <= negligible_gain(w) and not step.bounded:
+            return ARRIVED
+        step = improve(w, step)
+        if step.gain > finest_gain(w) and is_last(w, step, last_gain, fall):
+            return arrive(w, step)
+        if not is_resolved(w, step, last_gain, fall):
             return UNFINISHED
-        if fall > 0.5 * last_gain and not step.bounded:
-            if step.gain * min(SLOWDOWN * step.gain / last_gain, 1.0) < enough:
-                return arrive(w, step)
-        # Steps that χ² cannot confirm are trusted only for as long as they shrink quickly.
-        if step.gain < 4 * blur(w) and (fall < 0 or step.gain > 0.25 * last_gain):
-            if w.steps or w.growth > 2:
-                return UNFINISHED
         fall, last_gain = try_damped_step(w, step, blur(w)), step.gain
         if fall == -INFINITY or w.growth > 2 << MOST_FAILURES:
             return UNFINISHED
@@ -92,6 +108,8 @@ cdef inline Ending descend(Workspace *w) noexcept nogil:
 cdef inline Ending approach(Workspace *w) noexcept nogil:
     """Move `position`, and leave in `chi2` what float64 should find there."""
     cdef Ending ending = UNFINISHED
+    if not LEAST_SQUARE < w.unit < 1 / LEAST_SQUARE:
+        return ending
     w.rough.table.weighted, w.rough.table.has_gaps = w.exact.table.weighted, w.exact.table.has_gaps
     w.rough.passes.copy_scan(
         &w.rough.table, w.exact.table.y, w.exact.table.weights, w.exact.table.present

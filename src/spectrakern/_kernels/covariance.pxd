@@ -24,7 +24,7 @@ cdef inline void flag_variables(Workspace *w, unsigned char *flags) noexcept nog
             flags[i] = AT_LOWER_BOUND
         elif w.position[j] >= w.upper[j]:
             flags[i] = AT_UPPER_BOUND
-        elif w.normal[j * w.width + j] <= 1e-28 * w.scale[j]:
+        elif w.diagonal[j] <= 1e-28 * w.scale[j]:
             flags[i] = UNDETERMINED
         else:
             flags[i] = FITTED
@@ -40,8 +40,8 @@ cdef inline void flag_dependent(Workspace *w, Py_ssize_t a, unsigned char *flags
     back_substitute(w.factor, a, w.width, w.solution)
     for b in range(a):
         i = w.moving[b]
-        share = w.solution[b] * w.normal[i * w.width + i] * w.solution[b]
-        if share > 1e-10 * w.normal[j * w.width + j]:
+        share = w.solution[b] * w.diagonal[i] * w.solution[b]
+        if share > 1e-10 * w.diagonal[j]:
             flags[w.constraints.leader[i]] = UNDETERMINED
 
 

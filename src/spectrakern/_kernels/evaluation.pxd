@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, isfinite, sqrt
 from spectrakern._kernels.contract cimport KERNEL_OK
 from spectrakern._kernels.passes cimport weigh_rows
 from spectrakern._kernels.problem cimport Constraints
+from spectrakern._kernels.table cimport Point
 from spectrakern._kernels.workspace cimport Workspace
 
 
@@ -13,19 +14,18 @@ cdef inline bint is_rough(const Workspace *w) noexcept nogil:
 
 
 cdef inline void expand(Workspace *w, const double *variables) noexcept nogil:
-    """Fill the parameters, and what the kernel takes for them, from the variables."""
-    cdef const Constraints *c = w.constraints
-    cdef Py_ssize_t i, j
+    """Set the parameters that are not held, and what the kernel takes for them."""
+    cdef Constraints c = w.constraints[0]
+    cdef Point point = w.point
+    cdef Py_ssize_t i, j, k
     cdef double value
-    for i in range(w.model.n_params):
-        j = c.follows[i]
-        if j < 0:
-            value = w.start[i]
-        else:
-            value = sqrt(variables[j]) if c.step_squared[j] else variables[j]
-            value = c.factor[i] * value + c.offset[i]
-        w.point.params[i] = value
-        w.point.taken[i] = value * value if c.squared[i] else value
+    for j in range(c.n_free):
+        i, value = c.leader[j], sqrt(variables[j]) if c.step_squared[j] else variables[j]
+        point.params[i], point.taken[i] = value, value * value if c.squared[i] else value
+    for k in range(w.exact.table.n_tied):
+        i = w.exact.table.tied[k]
+        value = c.factor[i] * point.params[c.leader[c.follows[i]]] + c.offset[i]
+        point.params[i], point.taken[i] = value, value * value if c.squared[i] else value
 
 
 cdef inline double evaluate(Workspace *w, const double *variables) noexcept nogil:
@@ -39,15 +39,16 @@ cdef inline double evaluate(Workspace *w, const double *variables) noexcept nogi
 
 cdef inline bint take_normal(Workspace *w) noexcept nogil:
     """Note that JᵀJ is new. Return False if it is not finite."""
+    cdef double total = 0
     cdef Py_ssize_t j
-    cdef double diagonal
     w.normal_current, w.least_pivot = True, 0
     for j in range(w.m):
-        if not isfinite(w.normal[j * w.width + j]):
-            return False
+        w.diagonal[j] = w.normal[j * w.width + j]
+        total += w.diagonal[j]
+    if not isfinite(total):
+        return False
     for j in range(w.m):
-        diagonal = w.normal[j * w.width + j]
-        w.scale[j] = diagonal if diagonal > w.scale[j] else w.scale[j]
+        w.scale[j] = max(w.scale[j], w.diagonal[j])
     return True
 
 

@@ -16,7 +16,7 @@ cdef inline double cholesky(
     Return the least ratio of a pivot to its diagonal entry, or 0 if that is below `least_pivot`.
     """
     cdef Py_ssize_t last = m // LANES, j, i, k
-    cdef double inverse, least = 1
+    cdef double inverse, loss = 1
     cdef double *row
     cdef vec scaled
     for j in range(m):
@@ -26,14 +26,14 @@ cdef inline double cholesky(
         if not row[j] > least_pivot * d[j]:
             return 0
         inverse = 1.0 / row[j]
-        least, d[j] = min(least, row[j] / d[j]), row[j]
+        loss, d[j] = max(loss, d[j] * inverse), row[j]
         # Rows below take from the part of this one that is not yet scaled, so go from the right.
         for k in range(last, (j + 1) // LANES - 1, -1):
             scaled = load(row + k * LANES) * inverse
             for i in range(j + 1, min((k + 1) * LANES, m)):
                 store(a + i * width + k * LANES, load(a + i * width + k * LANES) - row[i] * scaled)
             store(row + k * LANES, scaled)
-    return least
+    return 1 / loss
 
 
 cdef inline void orthogonalise(

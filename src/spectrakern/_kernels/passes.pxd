@@ -155,13 +155,12 @@ cdef inline void chain_rule(const Table *t, Point at, real *jacobian, real **row
             slope = 2 * at.params[i]
             for k in range(t.length // LANES):
                 store(row + k * LANES, slope * load(row + k * LANES))
-    for i in range(t.model.n_params):
-        j = c.follows[i]
-        if j >= 0 and c.leader[j] != i:
-            slope = c.factor[i]
-            if c.squared[i]:
-                slope *= c.factor[i] if c.step_squared[j] else 2 * at.params[i]
-            add_multiple(rows[j], slope, jacobian + i * t.stride, 0, t.n)
+    for k in range(t.n_tied):
+        i = t.tied[k]
+        j, slope = c.follows[i], c.factor[i]
+        if c.squared[i]:
+            slope *= c.factor[i] if c.step_squared[j] else 2 * at.params[i]
+        add_multiple(rows[j], slope, jacobian + i * t.stride, 0, t.n)
     for j in range(c.n_free if t.n < t.length else 0):
         clear_padding(t, rows[j])
 
@@ -213,7 +212,7 @@ cdef inline void form_normal(Table *t, double *normal) noexcept nogil:
     cdef int _attempt
     weigh_rows(t)
     for _attempt in range(2):
-        gram(t.rows, m, (t.n + LANES - 1) & -LANES, normal, t.width)
+        gram(t.rows, m, t.n, normal, t.width)
         if not mend_rows(t, normal, t.width + 1):
             break
     if m % TILE == 0:  # otherwise the residual has had a place in the last tile

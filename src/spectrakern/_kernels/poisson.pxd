@@ -43,3 +43,15 @@ cdef inline double poisson_residual(
         store(values + i, residual)
         store(weights + i, weight)
     return abs(vsum(total))  # rounding can take a perfect fit's below zero
+
+
+cdef inline double least_deviance(
+    Py_ssize_t length, const real *counts, const real *present, double mean,
+) noexcept nogil:
+    """A lower bound on the deviance of a positive constant, which needs no logarithm."""
+    cdef vec level = splat(mean), total = splat(0.0), y
+    cdef Py_ssize_t k
+    for k in range(length // LANES):
+        y = load(counts + k * LANES)
+        total += load(present + k * LANES) * (y - level) * (y - level) / vmax(y, level)
+    return vsum(total)

@@ -30,33 +30,59 @@ cdef inline void add_multiple(
         i += LANES
 
 
-cdef inline void gram_tile(
-    real **left, real **right, bint diagonal, Py_ssize_t start, Py_ssize_t stop,
-    double *out, Py_ssize_t width,
+cdef inline void add_sums(const vec *three, bint first, double *out) noexcept nogil:
+    cdef double sums[3]
+    cdef int c
+    vsums(three[0], three[1], three[2], sums)
+    for c in range(TILE):
+        out[c] = sums[c] if first else out[c] + sums[c]
+
+
+cdef inline void square_tile(
+    real **left, real **right, Py_ssize_t start, Py_ssize_t stop, double *out, Py_ssize_t width,
 ) noexcept nogil:
     cdef vec total[3][3]
     cdef vec a[3]
     cdef vec b
-    cdef double sums[3]
     cdef Py_ssize_t i = start
-    cdef int r, c
+    cdef int r, c, g
     for r in range(TILE):
-        for c in range(TILE):
-            total[r][c] = splat(0.0)
+        total[r][0] = total[r][1] = total[r][2] = splat(0.0)
     while i < stop:
-        for r in range(TILE):
-            a[r] = load(left[r] + i)
-        for c in range(TILE):
-            b = a[c] if diagonal else load(right[c] + i)
-            for r in range(c + 1 if diagonal else TILE):
-                total[r][c] += a[r] * b
-        i += LANES
-    if diagonal:
-        total[1][0], total[2][0], total[2][1] = total[0][1], total[0][2], total[1][2]
+        for g in range(2):
+            for r in range(TILE):
+                a[r] = load(left[r] + i + g * LANES)
+            for c in range(TILE):
+                b = load(right[c] + i + g * LANES)
+                for r in range(TILE):
+                    total[r][c] += a[r] * b
+        i += 2 * LANES
     for r in range(TILE):
-        vsums(total[r][0], total[r][1], total[r][2], sums)
+        add_sums(total[r], start == 0, out + r * width)
+
+
+cdef inline void diagonal_tile(
+    real **rows, Py_ssize_t start, Py_ssize_t stop, double *out, Py_ssize_t width,
+) noexcept nogil:
+    """Six sums are too few to keep the processor busy, so each is taken in two halves."""
+    cdef vec total[2][3][3]
+    cdef vec a[3]
+    cdef Py_ssize_t i = start
+    cdef int r, c, g
+    for g in range(2):
+        for r in range(TILE):
+            total[g][r][0] = total[g][r][1] = total[g][r][2] = splat(0.0)
+    while i < stop:
+        for g in range(2):
+            for c in range(TILE):
+                a[c] = load(rows[c] + i + g * LANES)
+                for r in range(c + 1):
+                    total[g][r][c] += a[r] * a[c]
+        i += 2 * LANES
+    for r in range(TILE):
         for c in range(TILE):
-            out[r * width + c] = out[r * width + c] + sums[c] if start else sums[c]
+            a[c] = total[0][min(r, c)][max(r, c)] + total[1][min(r, c)][max(r, c)]
+        add_sums(a, start == 0, out + r * width)
 
 
 cdef inline void gram(
@@ -67,9 +93,9 @@ cdef inline void gram(
     while start < n:
         stop = min(start + CACHE_POINTS, n)
         for r in range(0, count, 3):
-            gram_tile(rows + r, rows + r, True, start, stop, out + r * width + r, width)
+            diagonal_tile(rows + r, start, stop, out + r * width + r, width)
             for c in range(r + TILE, count, 3):
-                gram_tile(rows + r, rows + c, False, start, stop, out + r * width + c, width)
+                square_tile(rows + r, rows + c, start, stop, out + r * width + c, width)
         start = stop
 
 

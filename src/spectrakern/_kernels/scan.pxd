@@ -17,7 +17,7 @@ cdef enum:
     # y/σ is scaled to about 1 if it is further from that than this power of two, so that the
     # squares of y and of the Jacobian are within the range of a float.
     OCTAVES = 20
-    PREFETCHED = 512  # points of the next scan; the processor fetches a longer one by itself
+    PREFETCHED = 512  # doubles to ask for ahead of time; the processor follows longer runs itself
 
 
 cdef inline vec where_present(vec y, vec value) noexcept nogil:
@@ -90,6 +90,9 @@ cdef inline void load_start(Workspace *w, const Scans *scans, Py_ssize_t scan) n
     cdef double value
     cdef Py_ssize_t j
     w.start = scans.start + scan * scans.start_step
+    for j in range(w.model.n_params):  # for those that are held
+        value = w.point.params[j] = w.start[j]
+        w.point.taken[j] = value * value if c.squared[j] else value
     for j in range(w.m):
         value = w.start[c.leader[j]]
         value = lower[j] if value < lower[j] else upper[j] if value > upper[j] else value

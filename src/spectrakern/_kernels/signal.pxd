@@ -5,7 +5,7 @@
 
 from libc.math cimport log, sqrt
 
-from spectrakern._kernels.poisson cimport poisson_residual
+from spectrakern._kernels.poisson cimport least_deviance, poisson_residual
 from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vsum
 from spectrakern._kernels.table cimport Table
@@ -14,7 +14,7 @@ from spectrakern._kernels.workspace cimport Workspace
 cdef enum:
     # The steps after which a fit may be given up: if the scan looks like white noise, and if not.
     # A good start needs about five. One that must first find its bands may need dozens.
-    NOISE_PATIENCE = 8
+    NOISE_PATIENCE = 16
     PATIENCE = 100
     HORIZON = 10  # a fit goes on if this many more steps like its last would make a signal
 
@@ -24,16 +24,24 @@ cdef inline void subtract_mean(
 ) noexcept nogil:
     """Set the vectors of `spare` from `first` to `stop` to the residual of their best constant."""
     cdef const double *weights = t.weights if t.weighted else t.present
-    cdef vec weight, total = splat(0.0), weighted_y = splat(0.0)
+    cdef vec total[2]
+    cdef vec weighted_y[2]
+    cdef vec weight
     cdef double inverse_unit = 1 / unit
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, k
+    cdef int g
+    total[0] = total[1] = weighted_y[0] = weighted_y[1] = splat(0.0)
+    for k in range(first // 2, stop // 2):
+        for g in range(2):
+            i = (2 * k + g) * LANES
+            weight = load(weights + i) * inverse_unit
+            total[g] += weight * weight
+            weighted_y[g] += weight * weight * load(t.y + i)
+    cdef double mean = vsum(weighted_y[0] + weighted_y[1]) / vsum(total[0] + total[1])
+    cdef const double *y = t.y
+    cdef double *spare = t.spare
     for i in range(first, stop):
-        weight = load(weights + i * LANES) * inverse_unit
-        total += weight * weight
-        weighted_y += weight * weight * load(t.y + i * LANES)
-    cdef double mean = vsum(weighted_y) / vsum(total)
-    for i in range(first, stop):
-        store(t.spare + i * LANES, (load(t.y + i * LANES) - mean) * load(weights + i * LANES))
+        store(spare + i * LANES, (load(y + i * LANES) - mean) * load(weights + i * LANES))
 
 
 cdef inline double flat_chi2(Workspace *w) noexcept nogil:
@@ -77,6 +85,11 @@ cdef inline bint is_signal(const Workspace *w, double chi2) noexcept nogil:
 
 
 cdef inline bint has_signal(Workspace *w) noexcept nogil:
+    cdef const Table *t = &w.exact.table
+    if t.poisson:
+        w.flat_chi2 = least_deviance(t.length, t.y, t.present, w.data_norm2 / w.valid)
+        if is_signal(w, w.chi2):
+            return True
     w.flat_chi2 = flat_chi2(w)
     return is_signal(w, w.chi2)
 

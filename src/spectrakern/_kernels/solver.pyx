@@ -11,7 +11,7 @@ from spectrakern._kernels.approach cimport (
     ARRIVED, CLOSE_BY, HOPELESS, Ending, approach, is_confirmed,
 )
 from spectrakern._kernels.contract cimport KERNEL_NO_MEMORY, Model
-from spectrakern._kernels.curvature cimport bend_step
+from spectrakern._kernels.curvature cimport CRAWLING, bend_step, forget_scale
 from spectrakern._kernels.evaluation cimport evaluate, linearise, refresh_normal
 from spectrakern._kernels.passes cimport all_passes
 from spectrakern._kernels.problem cimport (
@@ -19,12 +19,14 @@ from spectrakern._kernels.problem cimport (
     Options, Results, Scans, Status, solver_function,
 )
 from spectrakern._kernels.report cimport report_failure, report_fit
-from spectrakern._kernels.scan cimport load_scan
+from spectrakern._kernels.scan cimport PREFETCHED, load_scan
+from spectrakern._kernels.secant cimport improve
 from spectrakern._kernels.signal cimport has_signal, is_hopeless
+from spectrakern._kernels.simd cimport prefetch
 from spectrakern._kernels.steps cimport Step, gradient, propose, select_moving
 from spectrakern._kernels.table cimport Passes
 from spectrakern._kernels.trial cimport (
-    CRAWLING, must_stop, negligible_gain, return_to_origin, try_damped_step, try_step,
+    must_stop, negligible_gain, return_to_origin, try_damped_step, try_step,
 )
 from spectrakern._kernels.workspace cimport Workspace, allocate
 
@@ -47,7 +49,7 @@ cdef inline Status judge_standstill(Workspace *w) noexcept nogil:
     select_moving(w)
     for a in range(w.n_moving):
         j = w.moving[a]
-        if gradient(w, j) / w.normal[j * w.width + j] * gradient(w, j) > limit:
+        if gradient(w, j) / w.diagonal[j] * gradient(w, j) > limit:
             return STALLED
     return CONVERGED
 
@@ -92,7 +94,9 @@ cdef Status levenberg_marquardt(Workspace *w) noexcept nogil:
             step = lower_damping(w)
         if w.steps >= w.options.max_iterations:
             return MAX_ITERATIONS
-        if w.steps >= CRAWLING and not step.bounded:
+        if w.steps < CRAWLING:
+            step = improve(w, step)
+        elif not step.bounded:
             bend_step(w)
         fall = try_damped_step(w, step, 0.0)
         if fall < 0:
@@ -101,6 +105,7 @@ cdef Status levenberg_marquardt(Workspace *w) noexcept nogil:
             continue
         if is_hopeless(w, w.steps, fall):
             return NO_SIGNAL
+        forget_scale(w)
         idle = 4 * fall < step.gain <= 4 * negligible and not step.bounded
         if (idle or has_levelled_off(w, &milestone)) and judge_standstill(w) == CONVERGED:
             return CONVERGED
@@ -163,7 +168,10 @@ cdef inline Status fit(
     Workspace *w, const Scans *scans, const Results *results, Py_ssize_t scan,
 ) noexcept nogil:
     cdef Status status = load_scan(w, scans, scan)
+    cdef Py_ssize_t size = w.model.n_params * w.model.n_params
     w.steps = 0
+    if results.covariance != NULL:
+        prefetch(results.covariance + scan * size, min(size, PREFETCHED))
     if must_stop(w):
         status = ABORTED
     if status == CONVERGED:

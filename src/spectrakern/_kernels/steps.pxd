@@ -3,14 +3,16 @@
 # Cholesky on the normal equations is the fast path. It squares the condition number, so when a
 # pivot has lost more than ten digits the step comes from a QR of the Jacobian instead.
 
-from libc.math cimport NAN, sqrt
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.string cimport memcpy
 
 from spectrakern._kernels.evaluation cimport is_rough, refresh_rows
 from spectrakern._kernels.linalg cimport (
     back_substitute, cholesky, orthogonalise, set_right_side,
 )
-from spectrakern._kernels.workspace cimport Workspace
+from spectrakern._kernels.simd cimport LANES, any_less, load, splat, store, vec, vmin, where_less
+from spectrakern._kernels.workspace cimport Workspace, vectors
 
 
 cdef struct Step:
@@ -27,16 +29,32 @@ cdef inline double gradient(const Workspace *w, Py_ssize_t j) noexcept nogil:
     return w.normal[j * w.width + w.m]
 
 
+cdef inline bint is_inside(const Workspace *w, const double *step) noexcept nogil:
+    """Whether all variables are clear of their bounds after this step. It is 0 beyond them."""
+    cdef vec zero = splat(0.0), room = splat(INFINITY), value
+    cdef Py_ssize_t i, k
+    for k in range(vectors(w)):
+        i = k * LANES
+        value = load(w.position + i) + load(step + i)
+        room = vmin(vmin(value - load(w.lower + i), load(w.upper + i) - value), room)
+    return not any_less(where_less(zero, room, zero, splat(-1.0)), zero)
+
+
 cdef inline void select_moving(Workspace *w) noexcept nogil:
     """List the variables that have an effect and that no bound holds back."""
     cdef Py_ssize_t count = 0, j
+    cdef bint all_matter = True
+    for j in range(vectors(w)):
+        store(w.step + j * LANES, splat(0.0))
+        all_matter &= not any_less(load(w.diagonal + j * LANES), splat(DBL_MIN))
+    if w.n_moving == w.m and all_matter and is_inside(w, w.step):  # the list is as it was
+        return
     for j in range(w.m):
-        w.step[j] = 0
         if w.position[j] <= w.lower[j] and gradient(w, j) <= 0:
             continue
         if w.position[j] >= w.upper[j] and gradient(w, j) >= 0:
             continue
-        if w.normal[j * w.width + j] > 0:
+        if w.diagonal[j] > 0:
             w.moving[count] = j
             count += 1
     w.n_moving = count
@@ -132,17 +150,17 @@ cdef inline bint pin_first_crossing(Workspace *w) noexcept nogil:
     """
     cdef Py_ssize_t a, j, first = -1
     cdef double room, first_room = 0, fraction = 1
+    if w.n_moving == w.m and is_inside(w, w.solution):
+        return False
     for a in range(w.n_moving):
         j = w.moving[a]
-        if w.lower[j] < w.position[j] + w.solution[a] < w.upper[j]:
-            continue
         room = (w.upper[j] if w.solution[a] > 0 else w.lower[j]) - w.position[j]
         if abs(room) < fraction * abs(w.solution[a]):
             first, first_room, fraction = a, room, room / w.solution[a]
     if first < 0:
         return False
     j = w.moving[first]
-    w.step[j] = first_room if w.crossings[j] > 0 else 0.8 * first_room
+    w.step[j] = first_room if w.crossed[j] else 0.8 * first_room
     w.n_moving -= 1
     for a in range(first, w.n_moving):
         w.moving[a] = w.moving[a + 1]
@@ -186,21 +204,20 @@ cdef inline Step propose(Workspace *w, double damping) noexcept nogil:
 
 cdef inline void place_trial(Workspace *w, double length) noexcept nogil:
     """Move `length` of the step from the position, landing exactly on a bound that it reaches."""
-    cdef Py_ssize_t j
-    cdef double step
-    for j in range(w.m):
-        step = length * w.step[j]
-        w.trial[j] = w.position[j] + step
-        if step <= w.lower[j] - w.position[j]:
-            w.trial[j] = w.lower[j]
-        elif step >= w.upper[j] - w.position[j]:
-            w.trial[j] = w.upper[j]
+    cdef vec position, lower, upper, step, trial
+    cdef Py_ssize_t i, k
+    for k in range(vectors(w)):
+        i = k * LANES
+        position, lower, upper = load(w.position + i), load(w.lower + i), load(w.upper + i)
+        step = length * load(w.step + i)
+        trial = where_less(step, upper - position, position + step, upper)
+        store(w.trial + i, where_less(lower - position, step, trial, lower))
 
 
-cdef inline void count_crossings(Workspace *w) noexcept nogil:
+cdef inline void note_crossings(Workspace *w) noexcept nogil:
     """Note which variables the step just taken had pinned."""
     cdef Py_ssize_t a, j
-    for j in range(w.m):
-        w.crossings[j] += 1
-    for a in range(w.n_moving):
-        w.crossings[w.moving[a]] = 0
+    for j in range(vectors(w)):
+        store(w.crossed + j * LANES, splat(w.n_moving < w.m))
+    for a in range(w.n_moving if w.n_moving < w.m else 0):
+        w.crossed[w.moving[a]] = 0

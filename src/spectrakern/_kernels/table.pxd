@@ -25,6 +25,8 @@ cdef struct Start:
 cdef struct Table:
     const Model *model
     const Constraints *constraints
+    Py_ssize_t *tied   # the parameters that follow a variable but do not lead it
+    Py_ssize_t n_tied
     const double *x
     Py_ssize_t n       # points
     Py_ssize_t length  # points with padding

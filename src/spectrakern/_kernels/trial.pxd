@@ -1,13 +1,12 @@
 # Try a step, and adapt the damping to how it went. Both stages of a fit do that alike.
 
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy
 
+from spectrakern._kernels.curvature cimport CRAWLING
 from spectrakern._kernels.evaluation cimport evaluate, is_rough, linearise, refresh_normal
-from spectrakern._kernels.steps cimport Step, count_crossings, place_trial
-from spectrakern._kernels.workspace cimport Workspace
-
-cdef enum:
-    CRAWLING = 20  # steps after which a fit is taken to be in a curved valley
+from spectrakern._kernels.steps cimport Step, note_crossings, place_trial
+from spectrakern._kernels.workspace cimport NO_STEP, Workspace
 
 
 cdef inline bint must_stop(const Workspace *w) noexcept nogil:
@@ -17,15 +16,15 @@ cdef inline bint must_stop(const Workspace *w) noexcept nogil:
 
 cdef inline void return_to_origin(Workspace *w) noexcept nogil:
     cdef Py_ssize_t j
-    w.steps, w.damping, w.growth = 0, 1e-3, 2
+    w.steps, w.damping, w.growth, w.last.number, w.last.chi2 = 0, 1e-3, 2, NO_STEP, 0
     for j in range(w.m):
         w.position[j] = w.origin[j]
-        w.scale[j] = w.crossings[j] = 0
+        w.scale[j] = w.crossed[j] = 0
 
 
 cdef inline double negligible_gain(const Workspace *w) noexcept nogil:
     """The tolerance, and how much χ² changes when the model is rounded."""
-    return w.options.tolerance * w.chi2 + 4e-16 * sqrt(w.chi2) * sqrt(w.data_norm2)
+    return w.options.tolerance * w.chi2 + 4e-16 * sqrt(w.chi2 * w.data_norm2)
 
 
 cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noexcept nogil:
@@ -35,12 +34,13 @@ cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noex
     """
     cdef double *before = w.solution
     cdef Py_ssize_t j
-    for j in range(w.m):
-        before[j] = w.normal[j * w.width + j]
-    if not linearise(w, close_by):
+    if close_by:
+        return linearise(w, True)
+    memcpy(before, w.diagonal, w.m * sizeof(double))
+    if not linearise(w, False):
         return False
-    for j in range(w.m):
-        if w.normal[j * w.width + j] < 1e-8 * before[j] and not bounded:
+    for j in range(0 if bounded else w.m):
+        if w.diagonal[j] < 1e-8 * before[j]:
             return False
     return True
 
@@ -48,7 +48,7 @@ cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noex
 cdef inline void move_to_trial(Workspace *w) noexcept nogil:
     w.position, w.trial = w.trial, w.position
     w.steps += 1
-    count_crossings(w)
+    note_crossings(w)
 
 
 cdef inline double try_step(

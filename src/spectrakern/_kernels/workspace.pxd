@@ -1,19 +1,30 @@
 # One thread's memory for a run of fits.
 
+from libc.math cimport INFINITY
 from libc.stdlib cimport calloc
 
 from spectrakern._kernels.contract cimport Model, aligned, padded, row_stride
 from spectrakern._kernels.problem cimport Constraints, Options, Scans
 from spectrakern._kernels.products cimport TILE
+from spectrakern._kernels.simd cimport LANES
 from spectrakern._kernels.table cimport Passes, Point, Table, take
 
 cdef enum:
     FLOAT_PADDING = 64  # the most that a float32 kernel pads x to
+    NO_STEP = -2
 
 
 cdef struct Precision:
     const Passes *passes  # NULL if this precision is not used
     Table table
+
+
+cdef struct LastStep:
+    int number        # how many came before it, or NO_STEP
+    double chi2       # where it began
+    double *gradient  # there too
+    double *proposed  # from the normal equations
+    double *step      # as it was taken
 
 
 cdef struct Workspace:
@@ -48,16 +59,19 @@ cdef struct Workspace:
     double *position
     double *trial
     double *step
+    double *bend       # what is added to the step to follow a curved valley
     double *lower
     double *upper
-    double *scale      # the largest squared column length so far
+    double *diagonal   # of JᵀJ: the squared column lengths
+    double *scale      # the largest of these so far
     double *pivots
     double *solution
-    double *crossings  # how many steps in a row have run into a bound
+    double *crossed    # 1 if the last step has run into a bound
     Py_ssize_t *moving
     Py_ssize_t n_moving
     Py_ssize_t *slots  # per parameter: its place among the moving variables
     double chi2
+    LastStep last
 
     # Small matrices.
     double *normal     # upper triangle of [J r]ᵀ[J r] at `position`
@@ -79,6 +93,7 @@ cdef inline Py_ssize_t lay_out_points(Workspace *w, double *base) noexcept nogil
     cdef Py_ssize_t used = 0, n = w.exact.table.n
     cdef double *jacobian = take(base, &used, w.model.n_params * row_stride(n))
     w.x = take(base, &used, n + FLOAT_PADDING)
+    w.exact.table.tied = w.rough.table.tied = <Py_ssize_t *>take(base, &used, w.model.n_params)
     w.exact.table.x = w.rough.table.x = w.x
     used += w.exact.passes.lay_out(&w.exact.table, take(base, &used, 0), jacobian)
     if w.rough.passes != NULL:
@@ -97,10 +112,15 @@ cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     w.step = take(base, &used, w.width)
     w.lower = take(base, &used, w.width)
     w.upper = take(base, &used, w.width)
+    w.diagonal = take(base, &used, w.width)
+    w.last.gradient = take(base, &used, w.width)
+    w.last.proposed = take(base, &used, w.width)
+    w.last.step = take(base, &used, w.width)
+    w.bend = take(base, &used, w.width)
     w.scale = take(base, &used, w.width)
     w.pivots = take(base, &used, w.width)
     w.solution = take(base, &used, w.width)
-    w.crossings = take(base, &used, w.width)
+    w.crossed = take(base, &used, w.width)
     w.moving = <Py_ssize_t *>take(base, &used, w.width)
     w.slots = <Py_ssize_t *>take(base, &used, p)
     w.normal = take(base, &used, square)
@@ -112,12 +132,22 @@ cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     return used
 
 
+cdef inline void list_tied(Workspace *w) noexcept nogil:
+    cdef const Constraints *c = w.constraints
+    cdef Py_ssize_t count = 0, i
+    for i in range(w.model.n_params):
+        if c.follows[i] >= 0 and c.leader[c.follows[i]] != i:
+            w.exact.table.tied[count] = i
+            count += 1
+    w.exact.table.n_tied = w.rough.table.n_tied = count
+
+
 cdef inline void *allocate(Workspace *w, const Scans *scans) noexcept nogil:
     """Set up `w`, given its problem and passes. Return the block to free afterwards, or NULL."""
     cdef Table *table = &w.exact.table
     cdef Py_ssize_t i
     w.m, w.abort_code = w.constraints.n_free, 0
-    w.width = ((w.m + TILE) // TILE * TILE + 7) // 8 * 8
+    w.width = ((w.m + TILE) // TILE * TILE + LANES - 1) // LANES * LANES
     w.stack_length = padded(2 * w.m + 1)
     table.model, table.constraints, table.poisson = w.model, w.constraints, w.options.poisson
     table.n, table.width, table.start.shared = scans.n, w.width, False
@@ -131,7 +161,16 @@ cdef inline void *allocate(Workspace *w, const Scans *scans) noexcept nogil:
     lay_out(w, aligned(memory))
     for i in range(scans.n):
         table.present[i] = 1
+    list_tied(w)
+    w.n_moving = -1
+    for i in range(w.m, w.width):  # so that whole vectors of variables can be tested
+        w.lower[i], w.upper[i], w.diagonal[i] = -INFINITY, INFINITY, 1
     return memory
+
+
+cdef inline Py_ssize_t vectors(const Workspace *w) noexcept nogil:
+    """How many vectors hold one number for each variable."""
+    return (w.m + LANES - 1) // LANES
 
 
 cdef inline double to_variable(const Workspace *w, Py_ssize_t j, double value) noexcept nogil:

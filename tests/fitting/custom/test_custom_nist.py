@@ -82,8 +82,6 @@ def read(folder, name):
 def test_the_certified_values_and_errors_are_reached(measured, name, start):
     problem = read(measured, name)
     fit = problem.model.fit(problem.x, problem.y, problem.starts[start], solver=TIGHT)
-    if (name, start) == ("MGH10", 0) and fit.status == "iteration limit":
-        pytest.xfail("the far start leads into a valley that the solver only creeps along")
     assert fit.success
     assert_allclose(list(fit.values.values()), problem.values, rtol=2e-5)
     # The residuals of Lanczos1 are 1e-13, so rounding changes its χ² in the third digit.

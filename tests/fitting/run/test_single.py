@@ -141,10 +141,11 @@ def test_units_do_not_matter(model, x_unit, y_unit):
     units = {k: {"n": field, "a": field * x_unit}.get(k[0], x_unit) for k in START}
     plain = model.fit(X, Y, START)
     fit = model.fit(X * x_unit, Y * y_unit, {k: v * units[k] for k, v in START.items()})
-    assert fit.success and fit.iterations == plain.iterations
+    assert fit.success and abs(fit.iterations - plain.iterations) <= 1
+    # Only in some units can a fit begin in float32, so two fits agree to the solver's tolerance.
     for name, unit in units.items():
-        assert fit.values[name] / unit == pytest.approx(plain.values[name], rel=1e-9)
-        assert fit.errors[name] / unit == pytest.approx(plain.errors[name], rel=1e-7)
+        assert abs(fit.values[name] / unit - plain.values[name]) < 1e-3 * plain.errors[name]
+        assert fit.errors[name] / unit == pytest.approx(plain.errors[name], rel=1e-5)
 
 
 @pytest.mark.parametrize("solver", [None, sk.GaussNewton()])

@@ -1,6 +1,6 @@
 """Levenberg–Marquardt and Gauss–Newton, by the compiled solver's rules, on a `System`.
 
-It takes straight steps only, so it needs more of them to follow a curved valley.
+It neither bends its steps nor corrects them by a secant, so it may need more of them.
 """
 
 import math

@@ -7,7 +7,7 @@ import numpy as np
 
 from .system import System
 
-NOISE_PATIENCE, PATIENCE, HORIZON = 8, 100, 10
+NOISE_PATIENCE, PATIENCE, HORIZON = 16, 100, 10
 
 
 def by_chance(parameters: int, points: Any) -> Any:

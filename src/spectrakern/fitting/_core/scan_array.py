@@ -127,8 +127,12 @@ class ScanArray:
 
     def take(self, places: Iterable[int]) -> "ScanArray":
         """Return these scans, of which there is at least one, as a stack in memory."""
-        # Each is copied at once, since a view would keep the whole slab around it alive.
-        read = zip(*(copy.deepcopy(self.scan(i)) for i in places), strict=True)
+        places = list(places)
+        read: Iterable[Any]
+        if len(places) <= self.chunk_scans and places == list(range(places[0], places[-1] + 1)):
+            read = self.rows(places[0], places[-1] + 1)
+        else:  # each is copied at once, since a view would keep the whole slab around it alive
+            read = zip(*(copy.deepcopy(self.scan(i)) for i in places), strict=True)
         x, y, sigma = (
             whole if whole is None or len(whole.shape) == 1 else np.array(rows)
             for whole, rows in zip((self.x, self.y, self.sigma), read, strict=True)

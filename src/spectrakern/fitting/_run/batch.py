@@ -21,6 +21,8 @@ from .threads import run_chunks
 # A chunk that is written to disk or sent away is this much larger than one that stays in memory,
 # unless that would leave fewer than so many chunks.
 TRAVEL_FACTOR, FEWEST_CHUNKS = 2, 64
+# A chunk that goes straight to the solver is this much larger, or Python would take 5% of its time.
+QUICK_FACTOR = 4
 
 
 class BatchRun(NamedTuple):
@@ -105,7 +107,8 @@ def _fit_scans(
         store = Checkpoint(checkpoint, problem, stack, start, out, threads, progress)
         left, keep = store.restore(), store.keep
     if checkpoint is None and cluster is None:
-        chunks = split(stack.count, stack.chunk_scans, threads)
+        quick = task.complete and not (problem.noise.estimates or problem.curve.holds_gil)
+        chunks = split(stack.count, stack.chunk_scans * (QUICK_FACTOR if quick else 1), threads)
     else:
         size = min(TRAVEL_FACTOR * stack.chunk_scans, stack.count // FEWEST_CHUNKS)
         chunks = cut(left, max(size, 1))

@@ -1,0 +1,95 @@
+"""Batch fits for `test_release.py`. Run as a script, it times each that is named on its input.
+
+It uses nothing that the first release lacks, so that the same work runs under both.
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+from sfg_peers import problem as sfg
+
+import spectrakern as sk
+
+
+def noisy(model, x, truth, noise, count):
+    clean = model.evaluate(x, truth)
+    return clean + noise * clean.max() * np.random.default_rng(0).standard_normal((count, x.size))
+
+
+def named(names, values):
+    return dict(zip(names, np.ravel(values).tolist(), strict=True))
+
+
+def atr():
+    model, x = sk.ATRModel(5, 1.36), np.linspace(900, 1500, 512)
+    names = [f"{kind}_{k}" for k in range(1, 6) for kind in ("amplitude", "center", "gamma")]
+    bands = np.array(
+        [(1.6, 955, 6), (1.2, 1110, 12), (1.5, 1140, 9), (0.9, 1310, 20), (0.6, 1380, 7)]
+    )
+    off = (
+        np.random.default_rng(0).choice([-0.1, 0.1], bands.shape) * bands[:, [0, 2, 2]] * (1, 2, 1)
+    )
+    return model, x, noisy(model, x, named(names, bands), 0.002, 500), named(names, bands + off)
+
+
+def fabry_perot():
+    model, x = sk.FabryPerotModel(2, 0.85), np.linspace(0, 2, 512, endpoint=False)
+    names = model.parameter_names[:9]
+    truth = np.array([2.5, 0.02, 0.08, 1.0, 0.02, 0.08, 0.1, 2 * np.pi, 2.0])
+    start = truth * [0.9, 1.2, 0.9, 1.15, 0.8, 1.1, 1.1, 1.003, 0.98]
+    return model, x, noisy(model, x, named(names, truth), 0.002, 200), named(names, start)
+
+
+def nmr():
+    model, x = sk.nmr.LineModel(3), np.linspace(30, -30, 512)
+    names = [name for name in model.parameter_names if name != "phase"]
+    truth = np.array([0.01, 1, -7, 1.5, 2, 0, 1.5, 1, 7, 1.5])
+    start = truth + 0.1 * np.array([0.01, 1, -1.5, 1.5, -2, 1.5, -1.5, 1, 1.5, 1.5])
+    return model, x, noisy(model, x, named(names, truth), 0.01, 1000), named(names, start)
+
+
+def lorentz(missing=0.0, noise=0.01, **options):
+    model, x, y, start = sfg()
+    y += (noise / 0.01 - 1) * (y - y.mean(axis=0))
+    y[np.random.default_rng(1).random(y.shape) < missing] = np.nan
+    start = {name: value for name, value in start.items() if name not in options.get("tie", ())}
+    return model, x, y, start, options
+
+
+SIGMA = np.random.default_rng(2).uniform(0.008, 0.012, (2000, 256))
+# Each gives a model, x, scans, a start, and further keywords.
+WORK = {
+    "SFG Lorentz": lorentz,
+    "SFG Lorentz, one sigma for all scans": lambda: lorentz(sigma=SIGMA[0]),
+    "SFG Lorentz, a sigma for each scan": lambda: lorentz(sigma=SIGMA),
+    "SFG Lorentz, bounds": lambda: lorentz(bounds={"gamma_*": (1, 20), "center_*": (2800, 3000)}),
+    "SFG Lorentz, a tie": lambda: lorentz(tie={"gamma_2": ("gamma_1", 5 / 6, 0)}),
+    "SFG Lorentz, 2% of points missing": lambda: lorentz(missing=0.02),
+    "SFG Lorentz, 5% noise": lambda: lorentz(noise=0.05),
+    "SFG Voigt": lambda: (*sfg("B1a"), {}),
+    "SFG Voigt, incoherent pulse": lambda: (*sfg("B2b2", scans=200), {}),
+    "ATR": lambda: (*atr(), {}),
+    "Fabry–Perot": lambda: (*fabry_perot(), {}),
+    "NMR lines": lambda: (*nmr(), {}),
+}
+
+
+def run(model, x, scans, start, options):
+    """Return the seconds that a fit takes on one thread, and the batch."""
+    began = time.perf_counter()
+    fits = model.fit_batch(x, scans, start, threads=1, **options)
+    _ = fits.errors
+    return (time.perf_counter() - began) / len(scans), fits
+
+
+if __name__ == "__main__":
+    problems = {}
+    for line in sys.stdin:
+        name, details = json.loads(line)
+        if name not in problems:
+            problems[name] = WORK[name]()
+        seconds, fits = run(*problems[name])
+        found = (fits.chi2, [*fits.values.values()], [*fits.errors.values()]) if details else ()
+        print(json.dumps([seconds, *(np.asarray(part).tolist() for part in found)]), flush=True)

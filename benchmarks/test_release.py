@@ -1,0 +1,56 @@
+"""Batch fits beside an earlier release, whose Python is named by SPECTRAKERN_RELEASE_PYTHON.
+
+Both run the same script, each in a process of its own, and take turns.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from release_work import WORK
+
+from conftest import ROWS
+
+RELEASE = os.environ.get("SPECTRAKERN_RELEASE_PYTHON")
+ROUNDS = 15
+
+pytestmark = pytest.mark.skipif(not RELEASE, reason="SPECTRAKERN_RELEASE_PYTHON is not set")
+
+
+def start_worker(python, environment):
+    return subprocess.Popen(
+        [python, Path(__file__).with_name("release_work.py")],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=environment | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+
+
+@pytest.fixture(scope="module")
+def workers():
+    isolated = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    ours, theirs = start_worker(sys.executable, dict(os.environ)), start_worker(RELEASE, isolated)
+    with ours, theirs:
+        yield ours, theirs
+
+
+def ask(worker, name, details=False):
+    print(json.dumps([name, details]), file=worker.stdin, flush=True)
+    return json.loads(worker.stdout.readline())
+
+
+@pytest.mark.parametrize("name", WORK)
+def test_batch(workers, name):
+    (_, chi2, values, errors), (_, *released) = (ask(worker, name, True) for worker in workers)
+    assert_allclose(chi2, released[0], rtol=1e-8)
+    assert (abs(np.subtract(values, released[1])) <= 0.01 * np.array(errors)).all()
+    assert_allclose(errors, released[2], rtol=1e-4)
+    times = [[ask(worker, name)[0] for worker in workers] for _ in range(ROUNDS)]
+    ours, theirs = np.min(times, axis=0)
+    ROWS.append((f"{name}: fit", ours, "the first release", theirs))
