@@ -176,3 +176,19 @@ def test_a_misfit_gives_no_weights():
     y = example.noisy(noise=1e-5)
     auto, plain = (model.fit_auto(x, y, 4, noise=noise) for noise in ("auto", "uniform"))
     assert_allclose(auto.best_fit, plain.best_fit, atol=1e-6)
+
+
+def test_voigt_bands_resolve_a_pair_that_one_of_them_could_cover():
+    model, x, truth = example = atr(lineshape="voigt")
+    y = example._replace(truth=truth | {"gauss_fwhm_*": 0.0}).noisy(noise=1e-3)
+    for fit in model.fit(x, y), model.fit_auto(x, y):
+        assert fit.model == model
+        assert_allclose([fit.values["center_2"], fit.values["center_3"]], [1110, 1140], atol=0.3)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"fixed": {"gamma_*": 9}}, {"bounds": {"amplitude_*": (0, 1)}}]
+)
+def test_constraints_are_not_blamed_on_the_model(keywords):
+    fit = PLAIN.fit_auto(X, noisy(PLAIN.evaluate(X, TWO)), **keywords)
+    assert "would fit" not in " ".join(fit.warnings)

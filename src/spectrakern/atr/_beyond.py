@@ -109,7 +109,11 @@ def _read(path: PathLike) -> tuple[FloatArray, ComplexArray]:
             entries = yaml.load(file, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["DATA"]
         tables = {entry["type"]: entry.get("data") for entry in entries}
         kind = next(k for k in ("tabulated nk", "tabulated k") if k in tables)
-    except (yaml.YAMLError, KeyError, TypeError, AttributeError, StopIteration):
+    except yaml.YAMLError as error:
+        raise ValueError(
+            f"{path} is not a refractiveindex.info file, since it is not valid YAML: {error}"
+        ) from None
+    except (KeyError, TypeError, AttributeError, StopIteration):
         raise ValueError(
             f"{path} is not a refractiveindex.info file with a 'tabulated nk' or 'tabulated k' "
             "entry under DATA"

@@ -57,7 +57,20 @@ class CountingSteps(ATRSteps):
 
     @cached_property
     def simpler(self) -> Simpler | None:
-        return simpler_model(self)
+        """What fits decisively better, unless the user's constraints may be to blame."""
+        found = simpler_model(self)
+        return None if found and self._is_constrained() else found
+
+    def _is_constrained(self) -> bool:
+        given, usual = (
+            self._given.constraints,
+            steps_for(self.curve, self.whole).original.constraints,
+        )
+        bands = usual.table.by_band
+        return bool(given.ties or given.held.intersection(bands.flat)) or not (
+            np.array_equal(given.lower[bands], usual.lower[bands])
+            and np.array_equal(given.upper[bands], usual.upper[bands])
+        )
 
 
 class _Trial(NamedTuple):

@@ -66,7 +66,7 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
     def __init__(self, task: Task, scan: Scan) -> None:
         super().__init__(task, scan)
         # Two bands carry all that a task says of its bands alike, and are quicker to resize.
-        self.original = resized(task, task.curve.with_bands(2))
+        self.original = self._given = resized(task, task.curve.with_bands(2))
         self._spacing = spacing(self.scan.x)
         self.binner = Binner(self.scan)
         self._untried: dict[int, FloatArray] = {}
@@ -89,7 +89,9 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
         bands = self._new_bands(count - 1, values)
         starts = np.array([np.insert(values, own.n0_index, self._band(*band)) for band in bands])
         self._untried[count] = starts[1:]
-        return starts[:1]
+        if not own.voigt or count == 1:
+            return starts[:1]
+        return np.array([starts[0], self._with_split_band(count - 1, values)])
 
     def second_starts(self, count: int, best: Outcome) -> FloatArray | None:
         if (untried := self._untried.pop(count, None)) is None:
@@ -228,6 +230,26 @@ class ATRSteps(StepwiseFits[Curve[Any]]):
         alone = DIPS  # the deepest dip, as if no other band could move
         height = shapes[alone] @ bins.mean(residual) / (shapes[alone] @ shapes[alone])
         return [*bands, (height, grid.centers[alone], grid.widths[alone])]
+
+    def _with_split_band(self, count: int, values: FloatArray) -> FloatArray:
+        """Halve the worst-fitted band. One Voigt band covers a pair too well to be lured off it."""
+        curve, x = self.task(count).curve, self.scan.x
+        own, squares = (
+            bare(curve),
+            (self.binner.residual(curve, values)[0] * self.scan.weights) ** 2,
+        )
+        (amplitudes, centers), widths = own.bands(values)[:2], own.half_widths(values)
+        sums = np.append(0, squares.cumsum())[
+            np.searchsorted(x, centers + np.outer([-2, 2], widths))
+        ]
+        k = int(np.argmax(sums[1] - sums[0]))
+        halves = [
+            self._band(amplitudes[k] / 2, centers[k] + s * widths[k], widths[k] / 2)
+            for s in (-0.5, 0.5)
+        ]
+        start = np.insert(values, own.n0_index, halves[0])
+        start[own.table.by_band[k]] = halves[1]
+        return start
 
     def _lacking_band(self, own: ATRCurve, values: FloatArray) -> tuple[float, float, float]:
         """Return the largest band in the inversion's κ that `values` lack."""
