@@ -43,9 +43,9 @@ def test_defects_match_the_twin(field, power, n):
     centers, widths = rng.uniform(-0.1, 1.1, shape), 10 ** rng.uniform(-2.5, 0, shape)
     heights = noise(rng, shape, field) * rng.choice([0, 1, 1, 1, 30], shape) + 0j
     bands = centers, widths, heights, rng.uniform(0, 50, (200, 1))
-    ours, twin = np.empty((2, *shape), np.uint8)
-    rules = reference.Rules(0.5, 1.0, 0.3, 0.6, 10.0, power)
+    ours, twin = np.empty((2, *shape), np.uint16)
+    rules = reference.Rules(0.5, 1.0, 0.7, 0.3, 0.6, 10.0, power)
     band_checks.defects(x, y, *bands, rules, ours)
     reference.defects(x, y, *bands, rules, twin)
     assert_array_equal(ours, twin)
-    assert n < 60 or not power or np.bitwise_or.reduce(ours, axis=None) | 2 == 255
+    assert n < 60 or not power or np.bitwise_or.reduce(ours, axis=None) | 2 == 511

@@ -131,4 +131,27 @@ def test_a_batch_flags_the_scans_whose_line_lies_outside():
     y = model.evaluate(x, line) + np.random.default_rng(0).normal(0, 1e-3, (2, x.size))
     fits = model.fit_batch(x, y, line)
     assert fits.flagged.tolist() == [False, True]
-    assert "lies mostly outside" in " ".join(fits[1].warnings)
+    assert "lies outside" in " ".join(fits[1].warnings)
+
+
+def shimmed(x, areas, centers, gradient):
+    """Lines 0.6 wide in a field that is this polynomial of the height in the tube, with noise."""
+    shifts = np.polyval([*gradient, 0], np.linspace(-1, 1, 101))
+    y = (0.3 / np.pi / ((x[:, None, None] - np.c_[centers] - shifts) ** 2 + 0.09)).mean(2) @ areas
+    return y + 0.002 * y.max() * np.random.default_rng(0).standard_normal(x.size)
+
+
+@pytest.mark.parametrize("gradient", [[1, 0], [0.6], [-1, 0.5, -0.8, 0.3]])
+def test_an_imperfect_shim_does_not_take_a_quartet_apart(gradient):
+    x = np.linspace(-20, 20, 600)
+    fit = LineModel().fit_auto(x, shimmed(x, [1, 3, 3, 1], [-10.5, -3.5, 3.5, 10.5], gradient))
+    assert_allclose(np.diff(of_lines(fit.values, "center")), [7, 7, 7], atol=0.05)
+    areas = np.array(of_lines(fit.values, "area"))
+    assert_allclose(areas / areas.sum(), np.array([1, 3, 3, 1]) / 8, atol=0.015)
+    assert any("shim" in warning for warning in fit.warnings)
+
+
+def test_a_splitting_that_shows_only_as_shoulders_is_not_taken_for_a_shim():
+    x, centers = np.linspace(-12, 12, 480), [-4.7, -4, -3.3, 3.3, 4, 4.7]
+    fit = LineModel().fit_auto(x, shimmed(x, [1, 2, 1, 1, 2, 1], centers, [0]))
+    assert_allclose(of_lines(fit.values, "center"), centers, atol=0.02)

@@ -7,10 +7,13 @@ from models import SFG_CASES, SFG_X, sfg
 import spectrakern as sk
 
 
-def random_spectrum(rng, case, count):
+def random_spectrum(rng, case, count, noise=0.01, x=SFG_X):
     """Bands of random sign, at least 1.5 half widths apart, on a background from none to strong."""
     while True:
-        gammas, centers = rng.uniform(3, 12, count), np.sort(rng.uniform(2820, 2980, count))
+        gammas, centers = (
+            rng.uniform(3, 12, count),
+            np.sort(rng.uniform(x[0] + 20, x[-1] - 20, count)),
+        )
         if (np.diff(centers) >= 1.5 * np.maximum(gammas[1:], gammas[:-1])).all():
             break
     amplitudes = rng.choice([-1, 1], count) * rng.uniform(0.4, 1.5, count) * gammas
@@ -21,8 +24,8 @@ def random_spectrum(rng, case, count):
     if case[0] == "B":
         truth["gauss_fwhm_1"] = 8.0
     model = sk.SFGModel.from_case(case, count, 8.0, 8.0 if case[:2] == "B1" else None)
-    y = model.evaluate(SFG_X, truth)
-    return model, truth, y + 0.01 * y.max() * rng.standard_normal(y.size)
+    y = model.evaluate(x, truth)
+    return model, truth, y + noise * y.max() * rng.standard_normal(y.size)
 
 
 def test_500_random_spectra():
@@ -34,7 +37,68 @@ def test_500_random_spectra():
         counted += model.fit_auto(SFG_X, y, max_bands=5).model.bands == model.bands
         centers = [fit.values[f"center_{k + 1}"] for k in range(model.bands)]
         assert centers == sorted(centers)
-    assert best >= 475 and counted >= 450
+    assert best >= 490 and counted >= 475
+
+
+def reaches_the_best_minimum(model, truth, y, x=SFG_X):
+    fit = model.fit(x, y)
+    return fit.success and fit.chi2 < 1.01 * model.fit(x, y, truth).chi2
+
+
+def test_random_spectra_with_much_noise():
+    rng = np.random.default_rng(1)
+    spectra = [random_spectrum(rng, "Aa", 1 + i % 4, 0.05) for i in range(200)]
+    assert sum(reaches_the_best_minimum(*spectrum) for spectrum in spectra) >= 190
+
+
+def test_random_spectra_of_six_to_eight_bands():
+    rng, x = np.random.default_rng(1), np.linspace(2800, 3200, 512)
+    spectra = [random_spectrum(rng, "Aa", 6 + i % 3, x=x) for i in range(30)]
+    assert sum(reaches_the_best_minimum(*spectrum, x) for spectrum in spectra) >= 26
+
+
+def test_random_complex_spectra():
+    rng, best = np.random.default_rng(1), 0
+    for i in range(40):
+        model, truth, _ = random_spectrum(rng, "Aa", 1 + i % 4)
+        field = sk.SFGModel(model.bands, output="field").evaluate(SFG_X, truth)
+        field += rng.normal(0, 0.03, (field.size, 2)) @ [1, 1j]
+        best += reaches_the_best_minimum(model, truth, field)
+    assert best >= 39
+
+
+def test_bands_are_counted_despite_proportional_noise_spikes_and_a_slightly_wrong_shape():
+    rng, counted = np.random.default_rng(0), 0
+    for i in range(60):
+        model, truth, _ = random_spectrum(rng, "Aa", 1 + i % 4)
+        truth |= {f"gauss_fwhm_{k + 1}": 0.7 * truth[f"gamma_{k + 1}"] for k in range(model.bands)}
+        y = sk.SFGModel(model.bands, "voigt").evaluate(SFG_X, truth) * rng.normal(1, 0.05, 256)
+        y[rng.choice(y.size, 2)] += rng.uniform(0.5, 3, 2) * y.max()
+        counted += model.fit_auto(SFG_X, y).model.bands == model.bands
+    assert counted >= 51
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_auto"])
+def test_complex_data_in_the_other_sign_convention_is_recognised(method):
+    model, x, truth = sfg()
+    field = sk.SFGModel(3, output="field").evaluate(x, truth)
+    field += np.random.default_rng(0).normal(0, 0.02, (x.size, 2)) @ [1, 1j]
+    assert any("y.conj()" in w for w in getattr(model, method)(x, field.conj()).warnings)
+    assert not getattr(model, method)(x, field).warnings
+
+
+def test_the_numpy_back_end_finds_the_same_bands():
+    model, x, _ = example = sfg()
+    twin = sfg(backend="numpy").model.fit(x, example.noisy())
+    assert twin.values == pytest.approx(model.fit(x, example.noisy()).values, rel=1e-4)
+
+
+def test_a_band_that_is_dark_in_one_scan_of_a_global_fit_gets_no_warning():
+    model, x, truth = sfg()
+    curves = model.evaluate(x, truth | {"amplitude_1": [5, 0]})
+    scans = curves + np.random.default_rng(0).normal(0, 0.01, curves.shape)
+    fit = sk.fit_global([sk.Dataset(model, x, y, truth) for y in scans], ["center_*", "gamma_*"])
+    assert not any("poorly determined" in warning for warning in fit.warnings)
 
 
 @pytest.mark.parametrize("case", SFG_CASES[1:])

@@ -20,11 +20,13 @@ cdef enum:
     CANCELS = 32
     TOO_STRONG = 64
     BACKGROUND = 128
+    BROAD = 256
 
 
 cdef struct Limits:
     double needle
     double narrow
+    double broad
     double cancelling
     double masked
     double strongest
@@ -102,15 +104,18 @@ def features(x, y, sigma, fitted, double rounding, found):
 cdef inline int pair_defect(const Bands *bands, Py_ssize_t k, const Limits *limits) noexcept nogil:
     """CANCELS or MASKED, by the overlap integrals and the wings of Lorentz bands."""
     cdef double complex ratio, apart
-    cdef double width = bands.widths[k], other, overlap
+    cdef double width = bands.widths[k], other, overlap, separate
     cdef Py_ssize_t j
     cdef int found = 0
     for j in range(bands.count):
         ratio, other = bands.heights[j] / bands.heights[k], bands.widths[j]
         apart = 1j * (bands.centers[k] - bands.centers[j])
         overlap = 4 * (ratio * width * other / (width + other - apart)).real
-        if overlap < (limits.cancelling - 1) * (width + norm(ratio) * other):
+        separate = width + norm(ratio) * other
+        if overlap < (limits.cancelling - 1) * separate:
             return CANCELS
+        if fabs(apart.imag) < max(width, other) and overlap < (limits.masked - 1) * separate:
+            found = MASKED
         if norm(1 + ratio * other / (other - apart)) < limits.masked * limits.masked:
             found = MASKED
     return found
@@ -123,12 +128,13 @@ cdef inline int own_defects(
     return (
         NARROW * (width < limits.narrow * step) | NEEDLE * (width < limits.needle * step)
         | OUTSIDE * (center < x[0] or center > x[n - 1]) | TOO_WIDE * (2 * width > x[n - 1] - x[0])
+        | BROAD * (2 * width > limits.broad * (x[n - 1] - x[0]))
     )
 
 
 cdef inline void list_defects(
     const double *x, Py_ssize_t n, const Bands *bands, double background, double strongest,
-    const Limits *limits, unsigned char *found,
+    const Limits *limits, unsigned short *found,
 ) noexcept nogil:
     cdef Py_ssize_t tallest = -1, k
     cdef double size, greatest = 0
@@ -146,13 +152,15 @@ cdef inline void list_defects(
 
 def defects(x, y, centers, half_widths, heights, background, rules, found):
     """Fill `found`."""
-    cdef Limits limits = Limits(rules[0], rules[1], rules[2], rules[3], rules[4], rules[5])
+    cdef Limits limits = Limits(
+        rules[0], rules[1], rules[2], rules[3], rules[4], rules[5], rules[6]
+    )
     cdef Py_ssize_t sets = len(found), count = found.shape[1], n = x.shape[1], s
     cdef Py_ssize_t parts = 1 + (y.dtype.kind == "c")
     cdef Rows axes = rows_of(x, sets, n), data = rows_of(y, sets, parts * n)
     cdef Rows places = rows_of(centers, sets, count), widths = rows_of(half_widths, sets, count)
     cdef Rows sizes = rows_of(heights, sets, 2 * count), levels = rows_of(background, sets, 1)
-    cdef unsigned char *first = <unsigned char *>items(found, "B", 1, sets * count, True)
+    cdef unsigned short *first = <unsigned short *>items(found, "H", 2, sets * count, True)
     cdef double strongest = INFINITY
     cdef Bands bands
     with nogil:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from .._base.typing import ComplexArray, FloatArray
 
-NARROW, MASKED, NEEDLE, OUTSIDE, TOO_WIDE, CANCELS, TOO_STRONG, BACKGROUND = (
-    1 << bit for bit in range(8)
+NARROW, MASKED, NEEDLE, OUTSIDE, TOO_WIDE, CANCELS, TOO_STRONG, BACKGROUND, BROAD = (
+    1 << bit for bit in range(9)
 )
 SAMPLED_STEPS = 7  # their median is blind to three gaps
 REACH = 4  # bins to each side, which hold 99% of an absorption shape's sum of squares
@@ -28,6 +28,7 @@ class Rules(NamedTuple):
 
     needle: float  # half widths, in spacings of the points
     narrow: float
+    broad: float  # a full width, in ranges of the axis
     cancelling: float  # the share that is left of two bands' sums of squares
     masked: float  # the share that is left of a band's height
     strongest: float  # in sizes of the scan
@@ -115,8 +116,10 @@ def _of_pairs(
     apart, ratios = 1j * (centers[:, None] - centers), heights / heights[:, None]
     own = widths[:, None]
     overlaps = 4 * (ratios * own * widths / (own + widths - apart)).real
-    cancels = overlaps < (rules.cancelling - 1) * (own + abs(ratios) ** 2 * widths)
+    shares = 1 + overlaps / (own + abs(ratios) ** 2 * widths)
+    cancels = shares < rules.cancelling
     masked = abs(1 + ratios * widths / (widths - apart)) < rules.masked
+    masked |= (abs(apart) < np.maximum(own, widths)) & (shares < rules.masked)
     return np.where(cancels.any(axis=1), CANCELS, MASKED * masked.any(axis=1))
 
 
@@ -128,7 +131,7 @@ def defects(
     heights: ComplexArray,
     background: FloatArray,
     rules: Rules,
-    found: NDArray[np.uint8],
+    found: NDArray[np.uint16],
 ) -> None:
     """Fill `found` (fits, bands) with the bits of each band's defects."""
     for s, (places, widths, sizes) in enumerate(zip(centers, half_widths, heights, strict=True)):
@@ -138,6 +141,7 @@ def defects(
         bits = NARROW * (widths < rules.narrow * steps) + NEEDLE * (widths < rules.needle * steps)
         bits += OUTSIDE * ((places < axis[0]) | (places > axis[-1]))
         bits += TOO_WIDE * (2 * widths > axis[-1] - axis[0]) + TOO_STRONG * (abs(sizes) > limit)
+        bits += BROAD * (2 * widths > rules.broad * (axis[-1] - axis[0]))
         with np.errstate(all="ignore"):
             bits += _of_pairs(places, widths, sizes, rules)
         if abs(level) > limit and (abs(sizes) > 0).any():

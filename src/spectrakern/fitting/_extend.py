@@ -6,6 +6,7 @@ from ._core.backend import Flag, check_code, evaluate
 from ._core.constraints import Constraints, Tie
 from ._core.curve import Curve, ReferenceKernel
 from ._core.definition import Definition
+from ._core.interrupt import interruptible
 from ._core.noise import MISFIT, SPIKES, Noise, examine, is_noise
 from ._core.parameters import Parameter, ParameterTable
 from ._core.problem import Problem
@@ -23,8 +24,9 @@ from ._run.single import finish
 from ._search.bands import BandSearch
 from ._search.base import Selection, search_of
 from ._search.candidates import Grid, Pursuit, candidate_grid, spacing
+from ._search.count import shape_note
 from ._search.direct import DirectStarts, is_as_good, treats_bands_alike
-from ._search.features import features, leaves_no_band
+from ._search.features import Features, by_chance, features, leaves_no_band
 from ._search.labels import Labels
 from ._search.physical import BACKGROUND, NEEDLE, BandShapes
 from ._search.plausible import band_defects
@@ -47,6 +49,7 @@ __all__ = [
     "Curve",
     "Definition",
     "DirectStarts",
+    "Features",
     "FitChunk",
     "FitResult",
     "Flag",
@@ -70,6 +73,7 @@ __all__ = [
     "WrappedCurve",
     "WrappedSearch",
     "band_defects",
+    "by_chance",
     "candidate_grid",
     "check_axis",
     "check_code",
@@ -83,6 +87,7 @@ __all__ = [
     "examine",
     "features",
     "finish",
+    "interruptible",
     "is_as_good",
     "is_complex",
     "is_noise",
@@ -92,6 +97,7 @@ __all__ = [
     "ranking_chi2",
     "resized",
     "search_of",
+    "shape_note",
     "smooth_axis",
     "spacing",
     "treats_bands_alike",

@@ -9,11 +9,13 @@ from .._reference import nmr as reference
 from ..fitting._extend import Check, FitChunk, Report, evaluate, spacing
 from ._curve import LineCurve
 from ._plot import AXIS_LABELS
+from ._search import NEEDLE_WIDTH
 
 
 class LineReport(Report[LineCurve]):
     axis_labels = "Chemical shift or frequency", "Absorption"
     x_falls = True
+    band_noun = "line"
 
     def x_label(self, unit: str) -> str:
         return AXIS_LABELS.get(unit) or super().x_label(unit)
@@ -51,20 +53,11 @@ class LineReport(Report[LineCurve]):
                 "the residuals are correlated, as they are if the spectrum was apodized or "
                 "zero-filled to more than twice the FID: spectrum(fid, for_fit=True) does neither",
             )
-        axes = np.sort(fits.x, axis=1)
-        low, high, step = axes[:, 0], np.nanmax(axes, axis=1), np.array(list(map(spacing, axes)))
-        lines = self.curve.by_line(fits.out.values)
-        widths = self.curve.fwhm(lines)
-        for k, (center, fwhm) in enumerate(zip(lines[..., 1].T, widths.T, strict=True), 1):
-            outside = (center < low) | (center > high) | (fwhm > high - low)
-            yield Check(
-                "line outside the data",
-                outside,
-                f"line {k} lies mostly outside the data, and may only stand for the baseline",
-            )
+        step = np.array([spacing(x) for x in np.sort(fits.x, axis=1)])
+        for k, fwhm in enumerate(self.curve.fwhm(self.curve.by_line(fits.out.values)).T, 1):
             yield Check(
                 "line too narrow",
-                ~outside & (fwhm < step),
+                (fwhm < step) & (fwhm >= NEEDLE_WIDTH * step),
                 f"line {k} is narrower than the spacing of the points, so its area and height "
                 "are poorly measured: fit fewer lines, or zero-fill",
             )

@@ -8,31 +8,57 @@ from .._base.outcome import Outcome
 from .._base.typing import FloatArray
 from ..fitting._extend import (
     BandSearch,
+    BandShapes,
     Grid,
+    OtherShape,
     Pursuit,
     Scan,
     StepwiseFits,
     Task,
+    band_defects,
     evaluate,
-    ranked,
+    features,
+    resized,
     spacing,
 )
+from ._common_shape import CommonShape, common_shapes, is_one_line, refined
 from ._curve import LineCurve
 
 # The least full width that data can show, in spacings of their points.
 NARROWEST = 0.5
+NEEDLE_WIDTH = 0.99 * NARROWEST  # a line that has come to rest on that limit is no needle
 TRIES = 3
 # The Lorentz and the Gaussian width of a new Voigt line, as a share of its full width.
 VOIGT_SHARE = 0.61
-# The factor on χ² with which a fit whose lines cancel competes.
-CANCELLING_PENALTY = 4.0
+# Lines of both signs mimic any shape. One that loses more than a twentieth of its height to
+# another is therefore doubtful, which holds up to about three half widths apart.
+MASKED_SHARE = 0.95
+# A line with less than this share of a neighbour's area may be a flaw in that one's shape.
+SATELLITE, SATELLITE_REACH = 0.1, 6  # the share, and the distance in full widths
+UNEQUAL_WIDTHS = 1.25  # a ratio beyond the errors of widths that are measured well
+SPARROW_LIMIT = 3**-0.5  # in full widths: two equal Lorentz lines that are closer show no dip
+USE_VOIGT = "try lineshape='voigt' (--lineshape voigt)"
+MEND_THE_SHIM = (
+    "the shim is imperfect or the phase is off. Ratios of areas and differences of centres are "
+    "more reliable than the values themselves"
+)
 
 
 class LineSearch(BandSearch[LineCurve]):
     max_bands = 16
+    amplitude_kind, width_kind = "area", "lorentz_fwhm"
 
     def stepwise(self, task: Task, scan: Scan) -> "LineSteps":
         return LineSteps(task, scan)
+
+    def shapes(self, values: FloatArray) -> BandShapes:
+        """A spectrum that is not zero-filled has real lines that are narrower than its spacing."""
+        lines = self.curve.by_line(values)
+        half_widths, least = self.curve.fwhm(lines) / 2, NEEDLE_WIDTH / 2
+        heights, baseline = lines[..., 0] / (np.pi * half_widths), abs(values[:, 0])
+        return BandShapes(
+            lines[..., 1], half_widths, heights, baseline, 1, least, least, MASKED_SHARE
+        )
 
     def limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
         """Forbid a needle between two points, which could take any area and show only its tails."""
@@ -46,6 +72,10 @@ class LineSteps(StepwiseFits[LineCurve]):
     # A line may be three points wide in a spectrum of 100,000, so neighbours cannot be averaged.
     most_points = 2**62
     rivals = 2
+
+    def __init__(self, task: Task, scan: Scan) -> None:
+        super().__init__(task, scan)
+        self._shimmed: dict[int, CommonShape] = {}
 
     def starts(self, count: int) -> FloatArray:
         if not count:
@@ -66,14 +96,69 @@ class LineSteps(StepwiseFits[LineCurve]):
         )
 
     def fit(self, count: int, starts: FloatArray, polish: bool = False) -> Outcome:
-        """Mark down fits in which lines cancel: they mimic any shape, and are hard to leave."""
-        fit_one = super().fit
-        fits = [fit_one(count, start[None], polish) for start in starts]
-        for fit in fits:
-            self._turn_upright(count, fit.values)
-            if self._cancels(self._lines(fit.values[0])):
-                fit.chi2[:] *= CANCELLING_PENALTY
-        return ranked(self.rivals, *fits)
+        best = super().fit(count, starts, polish)
+        for values in best.values:
+            self._turn_upright(count, values[None])
+        return best
+
+    def other_shape(self, count: int) -> OtherShape | None:
+        """Return the better of Voigt lines and lines that share the shape of an imperfect shim."""
+        # Once the lines share a shape, Voigt lines could only win by imitating it in groups.
+        voigt = None if self._shimmed else self._as_voigt(count)
+        shimmed = self._as_shimmed(count)
+        if shimmed is None:
+            return voigt
+        rivals = [self.criterion(count)]
+        rivals += [self.information(count, voigt.chi2, voigt.n_free)] if voigt else []
+        n_free = self.task(count).problem.n_free + shimmed.shifts.size
+        if not self.information(count, shimmed.chi2, n_free) < min(rivals):
+            return voigt
+        self._shimmed[count], start = shimmed, shimmed.values.copy()
+        self._lines(start)[:, 0] *= shimmed.weights.sum()
+        self._lines(start)[:, 2:] *= 2
+        name = "lines that share one distorted shape"
+        return OtherShape(name, shimmed.chi2, n_free, start, MEND_THE_SHIM)
+
+    def imitates_shape(self, count: int) -> bool:
+        """The lines of a real multiplet are equally wide, and not closer than can be resolved."""
+        lines = self._lines(self.best(count).values[0])
+        fwhm, (first, second) = self.curve.fwhm(lines), np.triu_indices(count, 1)
+        narrower, wider = np.sort([fwhm[first], fwhm[second]], axis=0)
+        apart = abs(lines[first, 1] - lines[second, 1])
+        unequal = (apart < narrower + wider) & (wider > UNEQUAL_WIDTHS * narrower)
+        return bool((unequal | (apart < SPARROW_LIMIT * narrower)).any())
+
+    def _as_voigt(self, count: int) -> OtherShape | None:
+        if self.curve.voigt:
+            return None
+        values, curve = self.best(count).values[0], self.curve.changed(lineshape="voigt")
+        # The limit on a Lorentz line's width does not hold for the Lorentz part of a Voigt line.
+        task = resized(self.original, curve.with_bands(count))
+        task = task.constrained(task.curve.default_constraints.holding(task.constraints.fixed))
+        voigt = LineSteps(task, self.scan)
+        start = _packed(values, np.array([voigt._line(*line) for line in self._lines(values)]))
+        best = voigt.fit(count, start[None])
+        if band_defects(task, self.scan.rows, best.values).any():
+            return None
+        lines = curve.with_bands(count).by_line(best.values[0])
+        own = _packed(best.values[0], np.column_stack([lines[:, :2], curve.fwhm(lines)]))
+        return OtherShape("Voigt lines", float(best.chi2[0]), task.problem.n_free, own, USE_VOIGT)
+
+    def _as_shimmed(self, count: int) -> CommonShape | None:
+        curve, values = self.curve_for(count), self.best(count).values[0]
+        shapes = common_shapes(curve, self.scan, values) if _stand_apart(curve, values) else []
+        if fewer := self._shimmed.get(count - 1):
+            shapes += self._with_a_line_apart(curve, fewer)
+        shapes = [s for s in shapes if is_one_line(curve, s) and _stand_apart(curve, s.values)]
+        return min(shapes, key=lambda s: self.information(0, s.chi2, s.shifts.size), default=None)
+
+    def _with_a_line_apart(self, curve: LineCurve, fewer: CommonShape) -> list[CommonShape]:
+        """Add a line where the shared shape leaves most: it may be weaker than the distortion."""
+        x, y, _ = self.scan
+        _, ((center,),), ((width,),) = features(curve, self.scan.rows, (y - fewer.residual)[None])
+        area = np.pi * width * np.interp(center, x, fewer.residual) / fewer.weights.sum()
+        values = np.append(fewer.values, self._line(area, center, width))
+        return [refined(curve, self.scan, values, fewer.shifts)]
 
     def seeded(self, task: Task) -> FloatArray:
         """Try a range of widths at the given centres, with the areas that suit each."""
@@ -99,12 +184,6 @@ class LineSteps(StepwiseFits[LineCurve]):
         self._lines(turned[0])[:, 0] *= (-1) ** halves
         if halves and self.task(count).problem.constraints.admit(turned, values)[0]:
             values[:] = turned
-
-    def _cancels(self, lines: FloatArray) -> bool:
-        """Say whether a line lies within the half width of one of the other sign."""
-        areas, centers = lines[:, 0], lines[:, 1]
-        within = np.abs(centers - centers[:, None]) < self.curve.fwhm(lines) / 2
-        return bool((within & (np.outer(np.sign(areas), np.sign(areas)) < 0)).any())
 
     def _line(self, area: float, center: float, fwhm: float) -> list[float]:
         return [area, center, *([VOIGT_SHARE * fwhm] * 2 if self.curve.voigt else [fwhm])]
@@ -149,6 +228,16 @@ class LineSteps(StepwiseFits[LineCurve]):
 def _packed(values: FloatArray, lines: FloatArray) -> FloatArray:
     """Return the baseline and phase of `values`, followed by `lines`."""
     return np.concatenate([values[:2], lines.ravel()])
+
+
+def _stand_apart(curve: LineCurve, values: FloatArray) -> bool:
+    """Say whether no line overlaps another, or is a mere satellite of one."""
+    lines = curve.by_line(values)
+    areas, fwhm = abs(lines[:, 0]), curve.fwhm(lines)
+    widths_apart = abs(lines[:, 1, None] - lines[:, 1]) / fwhm + np.diag(np.full(fwhm.size, np.inf))
+    return bool(
+        (widths_apart > np.where(areas[:, None] < SATELLITE * areas, SATELLITE_REACH, 1)).all()
+    )
 
 
 def _strongest_humps(x: FloatArray, residual: FloatArray) -> Grid:

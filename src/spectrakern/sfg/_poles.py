@@ -6,6 +6,7 @@ finds its poles by linear solves. Factorising it gives the 2^N fields of that in
 with nearly real amplitudes are the starts. Complex data is a pole form as it stands.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from .. import _kernels
 from .._base.typing import ComplexArray, FloatArray
 from .._reference import poles as reference
-from ..fitting._extend import Chunk, Flag
+from ..fitting._extend import Chunk, Flag, interruptible
 from ._conversion import Fields, apparent, gauss_of, sharpened, values_of
 from ._curve import SFGCurve
 
@@ -55,7 +56,9 @@ def find_poles(
     """Fit `count` poles to each scan, or to one scan from each row of `seeds`. x must be sorted."""
     sets = len(chunk.y if seeds is None else seeds)
     forms, chi2 = np.zeros((sets, 1 + 2 * count), complex), np.zeros((sets, 2))
-    if _module(curve).find(_kernels.solver.SOLVER, *chunk, seeds, effort, cancel, forms, chi2):
+    find = partial(_module(curve).find, _kernels.solver.SOLVER, *chunk, seeds, effort)
+    work = sets * chunk.x.shape[1] * (4 * count) ** 2 * (effort.rounds + effort.steps)
+    if interruptible(lambda flag: find(flag, forms, chi2), work, cancel):
         raise MemoryError("no memory is left for the search's workspace")
     return PoleForms(forms, chi2[:, 0], chi2[:, 1])
 

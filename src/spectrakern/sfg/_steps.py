@@ -6,22 +6,24 @@ feature of the residual, and tries the other fields of the winner's intensity.
 """
 
 from functools import cached_property, partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.outcome import CONVERGED, Outcome
 from .._base.typing import FloatArray
 from ..fitting._extend import (
+    Features,
     OtherShape,
     Scan,
     StepwiseFits,
     Task,
     band_defects,
+    by_chance,
     evaluate,
     features,
     is_as_good,
-    leaves_no_band,
     resized,
     spacing,
 )
@@ -41,6 +43,7 @@ from ._poles import (
 
 MOST_FIELDS = 24  # of one intensity, in a thorough search
 PLACES = 3  # features of the residual at which a further band is tried
+USE_VOIGT = "try lineshape='voigt' (--lineshape voigt)"
 SEED_WIDTHS = 5  # tried for bands of which only the centres are given
 
 
@@ -51,6 +54,8 @@ def usual_fields(count: int) -> int:
 
 def with_negated_fields(starts: FloatArray, task: Task) -> FloatArray:
     """Offer −E too, since what the user says of signs may suit only one of the two."""
+    if task.is_plain:
+        return starts
     signed, constraints = task.curve.table.y_power == 0.5, task.constraints
     unbounded = np.isinf(constraints.lower) & np.isinf(constraints.upper)
     if (np.isnan(task.start) & unbounded)[..., signed].all() and not constraints.given_ties:
@@ -64,7 +69,7 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         self.find_poles = partial(find_poles, self.curve, self.scan.rows)
         self._forms: dict[int, PoleForms] = {}
         self._previews: dict[int, Outcome] = {}
-        self._white: dict[tuple[int, float], bool] = {}
+        self._left: dict[tuple[int, float], Features] = {}
 
     def curve_for(self, count: int) -> SFGCurve:
         return self.curve.exact.with_bands(count)
@@ -86,7 +91,8 @@ class SFGSteps(StepwiseFits[SFGCurve]):
 
     def _quick_starts(self, count: int) -> FloatArray:
         if count > MOST_BANDS or self._is_too_many(count):
-            return self._with_one_more(count, self.so_far(count - 1).values[0], 1)[:1]
+            values, places = self.so_far(count - 1).values[0], self._features(count - 1)
+            return self._with_bands_at(count, values, self.best_curve(count - 1), places)[:1]
         return self._from_poles(count, self.forms(count), usual_fields(count))
 
     def _is_too_many(self, count: int) -> bool:
@@ -100,12 +106,14 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         least = self.forms(count).chi2[0]
         return self.information(count, least, self.task(count).problem.n_free) < criterion
 
+    def _features(self, count: int) -> Features:
+        """Return the strongest feature in the residual of the best fit so far."""
+        if (key := (count, self.so_far(count).chi2[0])) not in self._left:
+            self._left[key] = features(self.curve, self.scan.rows, self.best_curve(count))
+        return self._left[key]
+
     def _is_white(self, count: int) -> bool:
-        best = self.so_far(count)
-        if (key := (count, best.chi2[0])) not in self._white:
-            white = leaves_no_band(self.curve_for(count), self.scan.rows, best.values[:1])
-            self._white[key] = bool(white[0])
-        return self._white[key]
+        return bool(self._features(count).gains[0, 0] < by_chance(self.curve, self.scan.x.size))
 
     def _is_trusted(self, count: int) -> bool:
         """Say whether the quick fit is physical, leaves only noise and is as good as the poles'."""
@@ -193,7 +201,9 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         if not np.isfinite(best.chi2[0]) or band_defects(task, self.whole.rows, values).any():
             return None
         start = values_of(own, sharpened(own, apparent(curve, values), 0.0), 0.0, values[:, -1])
-        return OtherShape("Voigt bands", float(best.chi2[0]), task.problem.n_free, start[0])
+        return OtherShape(
+            "Voigt bands", float(best.chi2[0]), task.problem.n_free, start[0], USE_VOIGT
+        )
 
     @cached_property
     def _as_voigt(self) -> "SFGSteps":
@@ -206,14 +216,21 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         )
 
     def _with_one_more(self, count: int, values: FloatArray, places: int) -> FloatArray:
-        """Return starts that add a band, of either sign, at each strong feature of the residual.
+        """Return starts that add a band to `values` at each strong feature of their residual."""
+        fitted = evaluate(self.curve_for(count - 1), self.scan.x[None], values[None])
+        found = features(self.curve, self.scan.rows, fitted, places)
+        return self._with_bands_at(count, values, fitted, found)
+
+    def _with_bands_at(
+        self, count: int, values: FloatArray, fitted: NDArray[Any], places: Features
+    ) -> FloatArray:
+        """Return a start for each place, and then the same with the new band's other sign.
 
         Its amplitude is the best by linear least squares, but gives it no more than the feature's
         height on its own, since in the dark a band has nothing to interfere with.
         """
         fewer, curve, (x, y, _) = self.curve_for(count - 1), self.curve_for(count), self.scan
-        fitted = evaluate(fewer, x[None], values[None])
-        _, (centers,), (widths,) = features(fewer, self.scan.rows, fitted, places)
+        _, (centers,), (widths,) = places
         poles, field = (centers - 1j * widths)[:, None], apparent(fewer, values)
         shapes, weights = 1 / (x - poles), self.scan.weights / self.scan.weights.max()
         slopes = (shapes if curve.is_complex else 2 * (field.at(x).conj() * shapes).real) * weights

@@ -64,7 +64,7 @@ class WrappedReport(Report[WrappedCurve]):
         super().__init__(curve)
         self.inner, self.size = report_of(curve.inner), curve.size
         self.axis_labels, self.x_falls = self.inner.axis_labels, self.inner.x_falls
-        self.judges_misfit = self.inner.judges_misfit
+        self.judges_misfit, self.band_noun = self.inner.judges_misfit, self.inner.band_noun
 
     def x_label(self, unit: str) -> str:
         return self.inner.x_label(unit)

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _kernels
-from ..._base.outcome import Outcome
+from ..._base.outcome import Options, Outcome
 from ..._base.typing import FloatArray
 from ..._kernels import driver
 from .._blocks import descent as reference
 from .backend import Flag, check_code, make_group, real_data
 from .constraints import Constraints
 from .curve import Curve
+from .interrupt import interruptible
 from .noise import PLAIN, NoiseModel
 from .scan import Scan
 from .solvers import Solver
@@ -59,12 +60,31 @@ class Problem(NamedTuple):
         if curve.model.backend == "compiled" == self.solver.backend:
             kernel = curve.within(self.constraints.variables).kernel()
             levels = self.needs_signal * (1 + curve.is_complex)
-            how = kernel, self.constraints.plan, *options, levels, cancel
+            how = _kernels.solver.SOLVER, kernel, self.constraints.plan, *options, levels
             results = out[:-1]  # all but the record of the weighting
-            code = driver.solve(_kernels.solver.SOLVER, *how, x, y, sigma, start, *results)
+            work = len(out.values) * x.shape[1] * start.shape[1] ** 2 * options.max_iterations
+            code = interruptible(
+                lambda flag: driver.solve(*how, flag, x, y, sigma, start, *results),
+                0 if curve.holds_gil else work,
+                cancel,
+            )
             check_code(code, kernel)
             return out
-        variables = self.constraints.variables
+        return interruptible(
+            lambda flag: self._by_numpy(x, y, sigma, start, out, options, flag), 0, cancel
+        )
+
+    def _by_numpy(
+        self,
+        x: Any,
+        y: Any,
+        sigma: Any,
+        start: FloatArray,
+        out: Outcome,
+        options: Options,
+        cancel: Flag | None,
+    ) -> Outcome:
+        curve, variables = self.curve, self.constraints.variables
         alone = np.full(variables.leader.size, -1)
         for s in range(len(out.values)):
             data = (

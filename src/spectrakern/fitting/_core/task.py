@@ -1,6 +1,7 @@
 """Check the keywords of a fit, and gather what they say about each parameter."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,13 @@ class Task(NamedTuple):
 
     def constrained(self, constraints: Constraints) -> "Task":
         return self._replace(problem=self.problem._replace(constraints=constraints))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the user has given neither a start nor a constraint."""
+        given = self.start.size - np.count_nonzero(np.isnan(self.start))
+        plain = self.constraints is self.curve.default_constraints
+        return plain and given == np.count_nonzero(self.constraints.variables.follows < 0)
 
     @property
     def complete(self) -> bool:
@@ -94,11 +102,19 @@ def _started(problem: Problem, starts: dict[int, Any], held: dict[int, Any]) -> 
     return Task(problem, known, notes)
 
 
+@lru_cache(maxsize=512)
+def _default_start(curve: Curve[Any]) -> FloatArray:
+    return make_task(curve).start
+
+
 def resized(task: Task, curve: Curve[Any]) -> Task:
     """Return `task` for a curve with another number of bands.
 
     What it says of all its bands alike carries over, and what it says of some only is dropped.
     """
+    if task.is_plain:
+        problem = task.problem._replace(curve=curve, constraints=curve.default_constraints)
+        return Task(problem, _default_start(curve).copy())
     old, table = task.constraints, curve.table
     starts, freed = {}, list[int]()
     held, bounds, ties = dict[int, Any](), dict[int, tuple[float, float]](), dict[int, Tie]()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.outcome import (
     AT_LOWER_BOUND,
@@ -18,6 +19,7 @@ from .._core.curve import Curve
 from .._core.noise import negative_counts
 from .._core.problem import Problem
 from .._core.scan import Chunk, Scan
+from .band_warnings import BandWarnings
 from .checks import Check, FitChunk
 
 # In the order of the solver's codes.
@@ -43,7 +45,7 @@ def refusal(problem: Problem, scan: Scan | Chunk) -> str:
     return ""
 
 
-def outcome_checks(fits: FitChunk) -> Iterator[Check]:
+def outcome_checks(fits: FitChunk, bands: BandWarnings | None = None) -> Iterator[Check]:
     """Yield the checks that need only the solver's result."""
     out = fits.out
     for code in np.unique(out.status[out.status != CONVERGED]):
@@ -58,8 +60,10 @@ def outcome_checks(fits: FitChunk) -> Iterator[Check]:
             for i in np.flatnonzero(bounded.any(axis=0)).tolist():
                 name = fits.problem.curve.table.names[i]
                 yield Check(f"{name} at a bound", bounded[:, i], partial(_at_bound, fits, i))
-        lost = (out.flags == UNDETERMINED).any(axis=1) & has_values
-        yield Check("undetermined parameters", lost, partial(_undetermined, fits))
+        lost = (out.flags == UNDETERMINED) & has_values[:, None]
+        if bands:
+            lost &= ~bands.explained
+        yield Check("undetermined parameters", lost.any(axis=1), partial(_undetermined, fits, lost))
     yield Check(
         "no degrees of freedom",
         has_values & (out.dof <= 0) & ~fits.absolute,
@@ -94,9 +98,9 @@ def _at_bound(fits: FitChunk, i: int, row: int) -> str:
     )
 
 
-def _undetermined(fits: FitChunk, row: int) -> str:
+def _undetermined(fits: FitChunk, where: NDArray[np.bool_], row: int) -> str:
     names = fits.problem.curve.table.names
-    lost = [names[i] for i in np.flatnonzero(fits.out.flags[row] == UNDETERMINED)]
+    lost = [names[i] for i in np.flatnonzero(where[row])]
     if len(lost) == 1:
         return f"{lost[0]} is undetermined: it has no effect on the curve here; fix it"
     return (

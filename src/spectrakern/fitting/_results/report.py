@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.figure import finish, new_figure
 from ..._base.typing import FloatArray, PathLike
 from .._core.curve import Curve
+from .band_warnings import BandWarnings
 from .checks import Check, FitChunk
 from .diagnosis import outcome_checks, refusal_check
 from .fit_figure import draw_fit
@@ -34,11 +35,14 @@ class Report(Generic[C]):
         Whether x is drawn falling to the right.
     judges_misfit : bool
         Whether its own checks warn of a misfit, in place of the general warning.
+    band_noun : str
+        Its word for a band, if it wants the general warnings about absent and unphysical ones.
     """
 
     axis_labels = "x", "y"
     x_falls = False
     judges_misfit = False
+    band_noun = ""
 
     def __init__(self, curve: C) -> None:
         self.curve = curve
@@ -96,9 +100,12 @@ def report_of(curve: Curve[Any]) -> Report[Any]:
 
 def all_checks(fits: FitChunk) -> Iterator[Check]:
     """Yield every check that can be made of many scans at once."""
-    yield from outcome_checks(fits)
+    report = report_of(fits.problem.curve)
+    judged = report.band_noun and fits.problem.curve.table.bands
+    bands = BandWarnings(fits, report.band_noun) if judged else None
+    yield from outcome_checks(fits, bands)
+    yield from bands.checks() if bands else ()
     if (has_values := ~np.isnan(fits.out.chi2)).any():
-        report = report_of(fits.problem.curve)
         yield refusal_check(fits)
         yield from residual_checks(fits, misfit=not report.judges_misfit)
         for check in report.checks(fits):

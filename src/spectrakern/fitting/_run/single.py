@@ -15,8 +15,10 @@ from .._core.task import Task, make_task, require_scalar, resized
 from .._core.weighting import empty_outcome, without_outliers
 from .._results.fit import FitResult
 from .._search.base import find, search_of, standardise, with_search_bounds
-from .._search.count import has_room, refuse_single_bands, refuse_unlike_bands
+from .._search.count import as_fitted, has_room, refuse_single_bands, refuse_unlike_bands
 from .._search.plausible import mark_undetermined, with_absent_held
+
+MOST_BANDS = 1000  # one step of such a fit takes a second, and a search tries every number below
 
 
 def fit_scan(task: Task, scan: Scan) -> FitResult[Any]:
@@ -65,10 +67,12 @@ def fit_auto(
 ) -> FitResult[Any]:
     """Fit a scan with no start, and choose the number of bands."""
     default = search_of(curve.bare).max_bands
-    most = default if max_bands is None else integer("max_bands", max_bands)
+    most = default if max_bands is None else integer("max_bands", max_bands, maximum=MOST_BANDS)
     if tolerance is not None:
         tolerance = positive("tolerance", tolerance)
-    task = require_scalar(make_task(curve.with_bands(max(most, 2)), **keywords, **noise.keywords()))
+    task = require_scalar(
+        make_task(curve.with_bands(max(min(most, scan.x.size), 2)), **keywords, **noise.keywords())
+    )
     refuse_single_bands(task.curve.table, keywords)
     refuse_unlike_bands(task)
     noise.check_data(scan.y, scan.sigma is not None)
@@ -85,7 +89,8 @@ def fit_auto(
         selection = search_of(task.curve).select(task.for_search, tidy, most, tolerance)
     chosen = selection.task._replace(problem=selection.task.problem._replace(noise=noise))
     fit = finish(chosen._replace(notes=notes + chosen.notes), scan, selection.found)
-    fit.steps, fit.stop_reason = selection.steps, selection.stop_reason
+    fit.steps = as_fitted(selection.steps, chosen.curve.table.bands, fit.chi2)
+    fit.stop_reason = selection.stop_reason
     return fit
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._base.progress import Show
 from .._core.backend import Flag
+from .._core.interrupt import cancellable
 
 
 def run_chunks(
@@ -28,7 +29,8 @@ def run_chunks(
         for chunk in queue:
             if cancel[0]:
                 return
-            work(chunk, cancel)
+            with cancellable(cancel):
+                work(chunk, cancel)
             done[worker] += chunk.stop - chunk.start
 
     with ThreadPoolExecutor(len(done) or 1, thread_name_prefix="spectrakern") as pool:

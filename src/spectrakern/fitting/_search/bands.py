@@ -13,7 +13,7 @@ from .._core.backend import Flag
 from .._core.scan import Chunk, Scan
 from .._core.task import Task, resized
 from .base import C, Search, Selection, search_of
-from .count import Counter
+from .count import Counter, shape_note
 from .direct import DirectStarts, direct_fits
 from .features import ROUNDING
 from .labels import Labels
@@ -62,15 +62,17 @@ class BandSearch(Search[C], abc.ABC):
     def select(self, task: Task, scan: Scan, most: int, tolerance: float | None) -> Selection:
         fits = self.stepwise(task, scan)
         counter = Counter(fits, scan, most, tolerance, self.misfit)
-        count, last, reason = counter.choose()
+        count, _, reason = choice = counter.choose()
         final = resized(task, self.curve.with_bands(count))
         found = _search_of(final)._chosen(final, scan, fits, counter.better_shape(count))
-        steps = [counter.step(k) for k in range(last + 1)]
+        steps = counter.steps(choice)
         if not count:
             found.status[:] = NO_SIGNAL
         if count and (count == most if tolerance is None else steps[count].misfit > tolerance):
             final = final._replace(notes=(f"the search for bands ended early: {reason}",))
-        return Selection(final, found, tuple(steps), reason)
+        if other := counter.better_shape(count):
+            final = final._replace(notes=(*final.notes, shape_note(other, count)))
+        return Selection(final, found, steps, reason)
 
     def _chosen(
         self, task: Task, scan: Scan, fits: StepwiseFits[Any], other: OtherShape | None
@@ -123,7 +125,8 @@ class BandSearch(Search[C], abc.ABC):
 
     def _hints(self, task: Task) -> FloatArray:
         """Return the start, or else the middle of the bounds, which is NaN without them."""
-        middle = (task.constraints.lower + task.constraints.upper) / 2
+        with np.errstate(invalid="ignore"):
+            middle = (task.constraints.lower + task.constraints.upper) / 2
         return np.where(np.isnan(task.start), middle, task.start)
 
     def _places_every_band(self, task: Task) -> bool:
@@ -152,22 +155,19 @@ class BandSearch(Search[C], abc.ABC):
         count = self.curve.table.bands
         if not self.amplitude_kind or not band_defects(task, scan.rows, best.values).any():
             return best
-        to_beat = physical_chi2(task, scan.rows, best)[0]
-        as_good = fits.information(count, best.chi2[0], task.problem.n_free)
-        for present in range(count - 1, -1, -1):
-            fewer = fits.best(present)
-            if band_defects(fits.task(present), scan.rows, fewer.values[:1]).any():
+        most, to_beat = count - 1, physical_chi2(task, scan.rows, best)[0]
+        least = fits.information(count, best.chi2[0], task.problem.n_free)
+        for k in range(1, count):
+            other = fits.other_shape(k)
+            if other and (own := fits.information(k, other.chi2, other.n_free)) < least:
+                most, to_beat, least = k, np.inf, own  # `best` only imitates that line shape
+        for present in range(most, -1, -1):
+            fewer, values = fits.task(present), fits.best(present).values[:1]
+            if band_defects(fewer, scan.rows, values).any():
                 continue
-            found = self._with_absent(task, scan, fits.task(present), fewer.values[0], best)
-            if found is None or band_defects(task, scan.rows, found.values).any():
-                continue
-            shapes = ((k, fits.other_shape(k)) for k in range(1, present + 1))
-            if ranking_chi2(found)[0] < to_beat or any(
-                other and fits.information(k, other.chi2, other.n_free) < as_good
-                for k, other in shapes
-            ):
-                return found
-            break
+            found = self._with_absent(task, scan, fewer, values[0], best)
+            if found is not None and not band_defects(task, scan.rows, found.values).any():
+                return found if ranking_chi2(found)[0] < to_beat else best
         return best
 
     def _with_absent(

@@ -1,7 +1,6 @@
 """Fit many scans from starts that follow directly from their data, and say which to trust."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from .._core.task import Task
 from .features import by_chance, features
 from .plausible import band_defects
 from .ranking import ranking_chi2
-from .stepwise import SEARCHED, StepwiseFits
+from .stepwise import SEARCHED, StepwiseFits, hurried
 
 # A fit may exceed the χ² of a freer model by a variance for each parameter that it lacks, and by
 # this many standard deviations of that sum, and still be the right one.
@@ -53,8 +52,7 @@ def is_as_good(chi2: Any, dof: Any, freer_chi2: Any, bands: int) -> Any:
 
 def _best_tries(direct: DirectStarts, chunk: Chunk, cancel: Flag | None) -> Outcome:
     (problem, start, _), (scans, tries, p) = direct.task, direct.starts.shape
-    steps, tolerance = StepwiseFits.screening
-    solver = replace(problem.solver, max_iterations=steps, tolerance=tolerance)
+    solver = hurried(problem.solver, *StepwiseFits.screening)
     held = problem.constraints.held_only(start)[..., None, :]
     starts = problem.constraints.complete(held, direct.starts).reshape(-1, p)
     repeated = chunk.take(np.repeat(np.arange(scans), tries))

@@ -15,6 +15,7 @@ from ..._kernels import band_checks
 from ..._reference import band_checks as reference
 from ..._reference.band_checks import (
     BACKGROUND,
+    BROAD,
     CANCELS,
     MASKED,
     NARROW,
@@ -28,24 +29,35 @@ from .._core.scan import Chunk
 
 # The bits of a band's defects. One that is only DOUBTFUL loses to a solution without it that fits
 # about as well, but is still measured. One that is UNPHYSICAL counts as not determined.
-DOUBTFUL = NARROW | MASKED
+DOUBTFUL = NARROW | BROAD | MASKED
 UNPHYSICAL = NEEDLE | OUTSIDE | TOO_WIDE | CANCELS | TOO_STRONG | BACKGROUND
 
 REASONS = {
     NEEDLE: "is narrower than the spacing of the points, and may be noise",
     OUTSIDE: "lies outside the data, which shows only its tail",
     TOO_WIDE: "is wider than the data, and only stands for a baseline",
-    CANCELS: "largely cancels an overlapping band of the other sign",
+    CANCELS: "largely cancels an overlapping one of the other sign",
     TOO_STRONG: "is far stronger than the signal, and the other terms cancel most of it",
     BACKGROUND: "only offsets a background that is far stronger than the signal",
+}
+KINDS = {  # the same in the few words of a batch's summary
+    NEEDLE: "needle {}",
+    OUTSIDE: "{} outside the data",
+    TOO_WIDE: "{} too wide",
+    CANCELS: "{}s cancel",
+    TOO_STRONG: "{} too strong",
+    BACKGROUND: "background too strong",
 }
 
 # Two bands cancel if their sum keeps less than this share of their separate sums of squares. For
 # equal and opposite bands that means less than 1.3 half widths apart, where no dip separates them.
 CANCELLING_SHARE = 0.3
-# A band is masked if another leaves less than this share of its height at its own centre. Mostly
-# the other is a broad band that only turns the phase of the background.
+# A band is masked if another leaves less than this share of its height at its own centre, or lies
+# within a half width of it and leaves this share of their sums of squares. Mostly the other only
+# turns the phase of the background, or trims the wings of a wrong line shape.
 MASKED_SHARE = 0.6
+# A band whose full width exceeds this share of the range shows neither of its wings.
+BROAD_SHARE = 2 / 3
 # No one term may give a signal of more than this many times the scan's peak. Interference alone
 # needs up to four, for a band that turns the sign of the field.
 STRONGEST = 10.0
@@ -63,6 +75,7 @@ class BandShapes(NamedTuple):
     # The half widths, in spacings of the points, below which a band is a NEEDLE and is NARROW.
     needle: float = 0.5
     narrow: float = 1.0
+    masked: float = MASKED_SHARE
 
 
 def checks_for(curve: Curve[Any]) -> Any:
@@ -70,26 +83,21 @@ def checks_for(curve: Curve[Any]) -> Any:
     return band_checks if curve.model.backend == "compiled" else reference
 
 
-def defects(curve: Curve[Any], shapes: BandShapes, chunk: Chunk) -> NDArray[np.uint8]:
+def defects(curve: Curve[Any], shapes: BandShapes, chunk: Chunk) -> NDArray[np.uint16]:
     """Return the bits of each band's defects, shape (fits, bands).
 
     `chunk` has a scan for each fit, or one for all. A band of no height has no defects, and nor has
     a failed fit.
     """
-    centers, widths, heights, background, power, needle, narrow = shapes
-    found = np.zeros(centers.shape, np.uint8)
+    centers, widths, heights, background, power, needle, narrow, masked = shapes
+    found = np.zeros(centers.shape, np.uint16)
     if found.size:
         x, y, _ = chunk.in_order()
         bands = (np.ascontiguousarray(a, float) for a in (centers, widths))
         levels = np.zeros((1, 1)) if background is None else background.reshape(-1, 1).copy()
         rules = reference.Rules(
-            needle, narrow, CANCELLING_SHARE, MASKED_SHARE, STRONGEST, power or 0
+            needle, narrow, BROAD_SHARE, CANCELLING_SHARE, masked, STRONGEST, power or 0
         )
         heights = np.ascontiguousarray(heights, complex)
         checks_for(curve).defects(x, y, *bands, heights, levels, rules, found)
     return found
-
-
-def reason(bits: int) -> str:
-    """Return the first of a band's defects in words that follow "band k", or nothing."""
-    return next((words for bit, words in REASONS.items() if bits & bit), "")

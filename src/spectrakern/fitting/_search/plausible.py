@@ -9,7 +9,7 @@ from .._core.scan import Chunk, Scan
 from .._core.task import Task
 from .base import search_of
 from .features import leaves_no_band
-from .physical import CANCELS, NARROW, NEEDLE, OUTSIDE, TOO_WIDE, UNPHYSICAL, defects
+from .physical import BROAD, CANCELS, NARROW, NEEDLE, OUTSIDE, TOO_WIDE, UNPHYSICAL, defects
 from .ranking import best_distinct, joined, ranking_chi2
 
 # What a band with a defect must gain over a physical solution. If its fit leaves only white noise,
@@ -20,7 +20,7 @@ DECISIVE_GAIN = 40.0
 UNPHYSICAL_HANDICAP, DOUBTFUL_HANDICAP = 4.0, 2.0
 
 
-def band_defects(task: Task, rows: Chunk, values: FloatArray) -> NDArray[np.uint8]:
+def band_defects(task: Task, rows: Chunk, values: FloatArray) -> NDArray[np.uint16]:
     """Return the defects (fits, bands) of `values` (fits, p), but none that the task asks for.
 
     `rows` has a scan for each fit, or one for all. A fit is physical where no bit is set.
@@ -29,25 +29,27 @@ def band_defects(task: Task, rows: Chunk, values: FloatArray) -> NDArray[np.uint
     with np.errstate(all="ignore"):
         shapes = search.shapes(values)
     if shapes is None:
-        return np.zeros((len(values), task.curve.table.bands), np.uint8)
-    found = defects(task.curve, shapes, rows) & np.uint8(search.checked_defects)
+        return np.zeros((len(values), task.curve.table.bands), np.uint16)
+    found = defects(task.curve, shapes, rows) & np.uint16(search.checked_defects)
     return (
         found & ~_asked_for(task, rows[0], search.width_kind) if np.count_nonzero(found) else found
     )
 
 
-def _asked_for(task: Task, x: FloatArray, width_kind: str) -> NDArray[np.uint8]:
+def _asked_for(task: Task, x: FloatArray, width_kind: str) -> NDArray[np.uint16]:
     """Return, for each band, the defects that its held values, bounds or start may force on it."""
     table, constraints = task.curve.table, task.constraints
+    if task.is_plain:
+        return np.zeros(table.bands, np.uint16)
     held, lower, upper = constraints.variables.follows < 0, constraints.lower, constraints.upper
     first, last = x.min(), x.max()
     starts = task.start.reshape(-1, len(table))[0]
     placed = held | (np.fmax(lower, starts) > last) | (np.fmin(upper, starts) < first)
     sized = held | (upper < (last - first) / x.shape[1]) | (2 * lower > last - first)
-    asked = np.zeros(table.bands + 1, np.uint8)
+    asked = np.zeros(table.bands + 1, np.uint16)
     asked[table.band[table.positions[placed[table.positions]]]] |= OUTSIDE
     for i in table.of_kind(width_kind):
-        asked[table.band[i]] |= (NARROW | NEEDLE | TOO_WIDE) * bool(sized[i])
+        asked[table.band[i]] |= (NARROW | NEEDLE | BROAD | TOO_WIDE) * bool(sized[i])
     return asked[1:]
 
 
@@ -57,12 +59,19 @@ def physical_chi2(task: Task, rows: Chunk, out: Outcome) -> FloatArray:
     if not np.count_nonzero(found):
         return scores
     faulty = np.flatnonzero(found.any(axis=1))
-    found, own = found[faulty], rows.take(faulty)
-    white = leaves_no_band(task.curve, own, out.values[faulty])[:, None]
+    found = found[faulty]
+    white = np.zeros((faulty.size, 1), bool)
+    # Among the fits of one scan, one that is beaten even without its handicap is not worth testing.
+    to_beat = np.delete(scores, faulty).min(initial=np.inf) if len(rows.y) == 1 else np.inf
+    if (scores[faulty] < to_beat).any():
+        white[:, 0] = leaves_no_band(task.curve, rows.take(faulty), out.values[faulty])
     each = np.where(found & UNPHYSICAL, UNPHYSICAL_HANDICAP, DOUBTFUL_HANDICAP)
     by_noise = 1 + DECISIVE_GAIN / np.maximum(out.dof[faulty, None], 1)
     times = np.where(found == CANCELS, 0.5, found > 0)  # a pair counts once
-    scores[faulty] *= (np.where(white, np.minimum(each, by_noise), each) ** times).prod(axis=1)
+    # A needle that takes a spike leaves white noise too.
+    scores[faulty] *= (
+        np.where(white & (found & NEEDLE == 0), np.minimum(each, by_noise), each) ** times
+    ).prod(axis=1)
     return scores
 
 

@@ -32,6 +32,8 @@ def ranking_chi2(out: Outcome) -> FloatArray:
 
 def joined(*outcomes: Outcome) -> Outcome:
     """Return all these fits in one outcome, without errors."""
+    if len(outcomes) == 1 and outcomes[0].covariance is None:
+        return outcomes[0]
     columns = zip(*(out._replace(covariance=None) for out in outcomes), strict=True)
     return Outcome._make(None if c[0] is None else np.concatenate(c) for c in columns)
 

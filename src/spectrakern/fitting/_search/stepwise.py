@@ -7,16 +7,18 @@ those starts, keeps the best for each number of bands, and judges the numbers ag
 import abc
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.outcome import CONVERGED, Outcome
 from ..._base.typing import FloatArray
 from .._core.backend import evaluate
 from .._core.curve import Curve
 from .._core.scan import Scan
+from .._core.solvers import Solver
 from .._core.task import Task, resized
 from .features import ROUNDING
 from .plausible import physical_chi2
@@ -39,6 +41,12 @@ class OtherShape(NamedTuple):
     chi2: float
     n_free: int
     start: FloatArray  # the model's own parameters for these bands
+    advice: str  # what the user can do about it
+
+
+@lru_cache(maxsize=32)
+def hurried(solver: Solver, steps: int, tolerance: float) -> Solver:
+    return replace(solver, max_iterations=steps, tolerance=tolerance)
 
 
 class StepwiseFits(abc.ABC, Generic[C]):
@@ -55,6 +63,7 @@ class StepwiseFits(abc.ABC, Generic[C]):
         self.inflation = 1.0  # correlated noise multiplies any fall in χ² by this
         self._tasks: dict[int, Task] = {}
         self._best: dict[int, Outcome] = {}
+        self._curves: dict[tuple[int, float], NDArray[Any]] = {}
         self._scores: dict[tuple[int, float], float] = {}
 
     @abc.abstractmethod
@@ -76,6 +85,10 @@ class StepwiseFits(abc.ABC, Generic[C]):
     def other_shape(self, count: int) -> OtherShape | None:
         """Return how well `count` bands of another line shape fit, so that none are spent on it."""
         return None
+
+    def imitates_shape(self, count: int) -> bool:
+        """Say whether the best fit looks built to imitate the other line shape."""
+        return False
 
     def preview(self, count: int) -> Outcome:
         """Return fits that are good enough to count by. A quick technique puts off `best`."""
@@ -103,7 +116,7 @@ class StepwiseFits(abc.ABC, Generic[C]):
         steps, tolerance = self.screening
         if polish:
             steps, tolerance = POLISH_STEPS * steps, POLISH_TOLERANCE * tolerance
-        solver = replace(problem.solver, max_iterations=steps, tolerance=tolerance)
+        solver = hurried(problem.solver, steps, tolerance)
         held = problem.constraints.held_only(start)
         starts = problem.constraints.complete(held, starts)
         return self.ranked(count, problem._replace(solver=solver).solve_scan(self.scan, starts))
@@ -115,6 +128,13 @@ class StepwiseFits(abc.ABC, Generic[C]):
         order = best_distinct(self.rivals, scores)
         self._scores[count, float(out.chi2[order[0]])] = float(scores[order[0]])
         return out.take(order)
+
+    def best_curve(self, count: int) -> NDArray[Any]:
+        """Return the curve of the best fit so far on the searched points, (1, n)."""
+        best = self.so_far(count)
+        if (key := (count, float(best.chi2[0]))) not in self._curves:
+            self._curves[key] = evaluate(self.task(count).curve, self.scan.x[None], best.values[:1])
+        return self._curves[key]
 
     def score(self, count: int) -> float:
         """Return χ² of the best fit so far, with its handicaps."""
