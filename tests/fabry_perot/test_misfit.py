@@ -48,6 +48,16 @@ def test_the_cause_is_named(clean, free, cause):
     assert cause in warning
 
 
+def test_clipped_tops_are_named():
+    y = np.minimum(noisy(MODEL.evaluate(X, TRUTH)), 13.0)
+    assert "clipped" in misfit_warnings(MODEL.fit(X, y, free=FLAWS))[0]
+
+
+def test_a_stray_x_far_from_the_scan_gives_no_silent_answer():
+    fit = MODEL.fit(np.append(X, 1e4), np.append(noisy(MODEL.evaluate(X, TRUTH)), 1))
+    assert fit.warnings or fit.values["shift_2"] == pytest.approx(0.2, abs=1e-3)
+
+
 def test_a_harmless_misfit_fails_the_test_but_gets_only_a_remark():
     fit = MODEL.fit(X, noisy(flickering(MODEL.evaluate(X, TRUTH), 0.02)), free=FLAWS)
     assert not sk.fabry_perot.adequacy(fit).passed and not misfit_warnings(fit)

@@ -89,7 +89,7 @@ def _assigned(shifts: FloatArray, targets: FloatArray, fsr: float) -> NDArray[np
     from scipy.optimize import linear_sum_assignment
 
     misses = abs(wrapped(targets[wanted, None] - shifts, fsr)) / fsr
-    taken = linear_sum_assignment(misses**1.01)[1]
+    taken = linear_sum_assignment(misses**1.01)[1]  # the power breaks ties, keeping the order
     order[~wanted], order[wanted] = order[~np.isin(order, taken)], taken
     return order
 

@@ -34,6 +34,7 @@ WIDEST = 0.4  # orders: the full width of a starting line, which leaves its frin
 STRETCHED = 0.1  # a rate that has changed by this share has left the sweep it started from
 SAME_FIT = 1e-3  # two fits whose χ² differ by less than this share are taken for the same
 MULTIPLET_WIDTHS = 0.35, 0.7  # half widths over the lines' distance: just resolved, and blended
+LEAST_OWN = 0.4  # half widths of its fringe: a line that starts narrower hardly feels its width
 LORENTZ_SHARE = 0.3  # of the Doppler width, in a start: enough for the fit to move it either way
 
 
@@ -168,5 +169,5 @@ class LineSteps(Steps):
 
     def _line(self, half_widths: FloatArray, shifts: FloatArray) -> FloatArray:
         """Return lines of unit amplitude whose fringes have about these half widths."""
-        own = np.maximum(2 * half_widths - self.instrument, 0.4 * half_widths)
+        own = np.maximum(2 * half_widths - self.instrument, LEAST_OWN * half_widths)
         return np.array([np.ones(own.size), LORENTZ_SHARE * own, own, shifts]).T

@@ -16,6 +16,7 @@ AMPLITUDE, LORENTZ, DOPPLER, SHIFT = range(4)
 SHARES = np.array([0.3, 0.3, 0.3, 0.3, 0.08, 0.08])
 DISTANCES = np.array([0.3, -0.3, 0.6, -0.6, 0.8, -0.8])
 LIKELY_SPLITS = slice(2, 4)
+TRIPLET_SHARES, TRIPLET_NARROWING = (0.4, 0.3, 0.3), (1, 0.5, 0.4, 1)  # between them, one peak
 TRIPLET_DISTANCES = np.array([0.3, 0.45])  # of the outer lines, at which three still form one peak
 # Where lines overlap, a misfit moves about a tenth of the area between them, but not their heights.
 SAME_AREA, CLEARLY_TALLER = 0.9, 1.1
@@ -70,8 +71,8 @@ def splits(lines: FloatArray, k: int, instrument: float, ways: Any = slice(None)
 
 def triplets(lines: FloatArray, k: int, instrument: float) -> FloatArray:
     """Return tables with two lines more, in which line `k` has become three narrower ones."""
-    three = np.tile(lines[k] * [1, 0.5, 0.4, 1], (TRIPLET_DISTANCES.size, 3, 1))
-    three[..., AMPLITUDE] *= [0.4, 0.3, 0.3]
+    three = np.tile(lines[k] * TRIPLET_NARROWING, (TRIPLET_DISTANCES.size, 3, 1))
+    three[..., AMPLITUDE] *= TRIPLET_SHARES
     three[..., SHIFT] += np.outer(TRIPLET_DISTANCES * full_widths(lines[k], instrument), [0, -1, 1])
     others = np.delete(lines, k, axis=0)
     return np.concatenate([three, np.broadcast_to(others, (len(three), *others.shape))], axis=1)

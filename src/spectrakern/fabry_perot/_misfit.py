@@ -31,6 +31,7 @@ AS_WELL = 0.9  # of what the best remedy takes away: a simpler one that does thi
 # distance to the nearest line for a shift, and of its own value for a width or an abundance.
 SHIFT_MATTERS, SIZE_MATTERS, STANDARD_ERRORS = 0.02, 0.1, 3.0
 BOX = 1.15  # a box of this many times a Gaussian's full width is the one most like it
+CLIPPED = 4  # a smooth top fills its highest step of a digitiser at most 2.4 times as the next
 FEWEST_STRETCHES = 8  # of the scan, over which the residual is taken as independent
 HELD_BY_DEFAULT = "background", "intensity_slope", "scan_curvature"
 
@@ -47,6 +48,7 @@ class Misfit:
     def __init__(self, problem: Problem, scan: Scan, out: Outcome) -> None:
         self.curve, self.constraints = cast(FabryPerotCurve, problem.curve), problem.constraints
         self.out, self.values, self.layout = out, out.values[0], self.curve.layout
+        self.whole = scan
         self.scan = thinned(self.curve, scan.tidied(), self.values)
         self.fitted = evaluate(self.curve, self.scan.x[None], self.values[None])[0]
         self.residual = (self.scan.y - self.fitted) * self.scan.weights
@@ -162,11 +164,20 @@ class Misfit:
         total = self.excess / (self.scan.weights**2).sum()
         return found.repeating > max(CAUSE * total, REPEATING * found.differing)
 
+    def _is_clipped(self) -> bool:
+        """Say whether far more points have the highest value than have the next highest."""
+        light = self.curve.sign * self.whole.y[~np.isnan(self.whole.y)]
+        below = light[light < light.max()]
+        next_highest = np.count_nonzero(below == below.max()) if below.size else np.inf
+        return bool(light.size - below.size > CLIPPED * (1 + next_highest))
+
     def warning(self) -> str:
         """Return what a user should know and do, or nothing if the misfit does not matter."""
         if not self.excess:
             return ""
         opening = f"the fit misses {100 * self.size:.2g}% of the fringes' RMS"
+        if self._is_clipped():
+            return f"{opening}; their tops are clipped: set those points to NaN, or lower the gain"
         if self.size > GROSS and (shown := shown_by(self.curve, self.scan)):
             return f"{opening}, because {as_advice(shown)}"
         if (found := self._best_remedy()) is not None:

@@ -14,13 +14,18 @@ from ._folding import CELLS_PER_WIDTH, MOST_CELLS, Record
 MOST_PERIODS = 4
 LEAST_OVERLAP = 0.05
 REPEATS = 1.5  # orders; with fewer, too little of the scan is seen twice for a match to prove much
+FLAT = (
+    2e-3  # the mismatch given to an overlap with no variance, against LEAST_OVERLAP of the scan's
+)
+RESAMPLING = 1e-5  # mismatches this close differ only by how the cells fall
+UNDER_HALF = 0.45  # leaves out half a period itself, at which any doublet may match a little
+LONGEST_MULTIPLE = 0.8  # beyond it, too little overlaps for a lag to refine the period
 NO_LIKENESS = 0.9  # a mismatch above this is no repeat
 GAP = 0.2  # a cell with less than this share of the usual weight lies in a gap of the scan
 # Another lag comes into question if its mismatch is at most RIVAL times the least, plus SLACK.
 RIVAL, SLACK = 4.0, 0.05
-CLEARLY_CLOSER = (
-    0.6  # a multiple of a period counts as a period only below this share of its mismatch
-)
+# A multiple of a period counts as a period only below this share of its mismatch.
+CLEARLY_CLOSER = 0.6
 
 
 class Repeat(NamedTuple):
@@ -47,7 +52,7 @@ def _mismatch(record: Record) -> FloatArray:
     overlap, before, after, both, products = _sums_by_lag(y, present)
     variance = both - (before**2 + after**2) / overlap
     # Stretches that are almost flat match each other by chance.
-    margin = 2e-3 * np.maximum(variance[0] * LEAST_OVERLAP - variance, 0)
+    margin = FLAT * np.maximum(variance[0] * LEAST_OVERLAP - variance, 0)
     usable = (overlap > LEAST_OVERLAP * overlap[0]) & (variance > 0)
     return np.where(usable, (both - 2 * products + margin) / (variance + margin), np.inf)
 
@@ -86,19 +91,19 @@ class Lags:
 
     def repeats_within(self, period: float) -> bool:
         """Say whether the scan is somewhat like itself at less than half of this period."""
-        return any(r.period < 0.45 * period for r in self.minima)
+        return any(r.period < UNDER_HALF * period for r in self.minima)
 
 
 def _explains(short: Repeat, long: Repeat, width: float) -> bool:
     """Say whether `long` is only a multiple of `short`, and matches not clearly better."""
     multiple = abs(long.period - round(long.period / short.period) * short.period) < 0.5 * width
-    return multiple and long.mismatch > CLEARLY_CLOSER * short.mismatch - 1e-5
+    return multiple and long.mismatch > CLEARLY_CLOSER * short.mismatch - RESAMPLING
 
 
 def _refined(period: float, minima: list[Repeat], width: float) -> float:
     """Take the period from ever higher multiples of it."""
     times = 2
-    while times * period < 0.8:
+    while times * period < LONGEST_MULTIPLE:
         miss, nearest = min((abs(r.period - times * period), r.period) for r in minima)
         if miss > 0.5 * width:
             break

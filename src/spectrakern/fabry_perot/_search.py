@@ -12,7 +12,7 @@ from ._curve import FabryPerotCurve
 from ._labels import LineLabels, Polisher, in_usual_order
 from ._lines import wrapped
 from ._steps import SweepSteps, condensed
-from ._tasks import WIDTHS, treats_lines_alike
+from ._tasks import WIDTHS, tasks_after, treats_lines_alike
 
 # A line wider than this share of an order is little more than a cosine on a large constant. Beside
 # other lines it would only trade itself against the background.
@@ -32,6 +32,13 @@ class FabryPerotSearch(BandSearch[FabryPerotCurve]):
     def limits(self, axes: Iterable[FloatArray]) -> dict[str, tuple[float, float]]:
         model = self.curve.model
         return dict.fromkeys(WIDTHS if model.lines > 1 else (), (0, WIDEST_OF_SEVERAL * model.fsr))
+
+    def bounded(self, task: Task, axes: Iterable[FloatArray]) -> Task:
+        if task.start.ndim > 1:
+            return super().bounded(task, axes)
+        if "bounded" not in (made := tasks_after(task)):  # the limits do not depend on the axes
+            made["bounded"] = super().bounded(task, axes)
+        return task.constrained(made["bounded"].constraints)
 
     def find(self, task: Task, scan: Scan) -> Outcome:
         """Where the task says nothing of the lines, the search's best fit is already the answer."""

@@ -94,7 +94,8 @@ class SweepSteps(Steps):
 
     @cached_property
     def _flat_chi2(self) -> float:
-        return self.scan.flat_chi2()
+        spread = (self.scan.y - self.record.level) * self.scan.weights
+        return float(spread @ spread)
 
     @cached_property
     def along(self) -> list[Along]:

@@ -35,7 +35,7 @@ def _made_from(*description: object) -> dict[object, Task]:
     return {}
 
 
-def _tasks_after(task: Task) -> dict[object, Task]:
+def tasks_after(task: Task) -> dict[object, Task]:
     """Return the place for the tasks that follow from this one, or from any that says the same.
 
     They are kept for the next scan, since making one takes longer than a fit of a folded order.
@@ -48,7 +48,7 @@ def _tasks_after(task: Task) -> dict[object, Task]:
 def _kept(make: Callable[..., Task]) -> Callable[..., Task]:
     @wraps(make)
     def kept(task: Task, *arguments: object) -> Task:
-        made, key = _tasks_after(task), (make, *arguments)
+        made, key = tasks_after(task), (make, *arguments)
         return made.get(key) or made.setdefault(key, make(task, *arguments))
 
     return kept
@@ -61,7 +61,7 @@ class Steps(StepwiseFits[FabryPerotCurve]):
 
     @cached_property
     def _made(self) -> dict[object, Task]:
-        return _tasks_after(self.original)
+        return tasks_after(self.original)
 
     def curve_for(self, count: int) -> FabryPerotCurve:
         if count in self._made:

@@ -22,9 +22,8 @@ MOST_ORDERS, MOST_TURNS = 400, 20
 MOST_PEAKS = 200  # about the middle of the scan
 PEAKS_PER_ORDER = 12
 TALL = 0.4  # of the tallest peak's height above the mean
-WINDOW = np.linspace(
-    -0.75, 0.75, 25
-)  # cells this coarse forgive a rate that changes by 10% an order
+# Cells this coarse forgive a rate that changes by 10% an order.
+WINDOW = np.linspace(-0.75, 0.75, 25)
 MOST_STRETCHES = 5
 SAME_PERIOD = 0.1  # stretches whose lengths differ by less than this share are taken for one period
 # The costs of a change of rate and of a turn, in variances of the scan; a missed order costs about
@@ -35,11 +34,13 @@ SHORTEST_RAMP = 1.2  # orders; shorter ramps can retrace any symmetric pattern
 EQUAL_RAMPS = 0.7  # of the longest: whole ramps cover the same orders, apart from drift and creep
 GUESSED = 0.03  # the weight of the path where the scan is flat, against that on the steepest flank
 HIGHEST_ORDER = 5
+PART_OF_AN_ORDER = 0.6  # each degree of θ needs an order, of which the last may lack this share
+LIKE = 0.02  # below this mismatch, the surroundings of two peaks are simply alike
 
 
 def highest_order(orders: float) -> int:
     """Return the highest degree of θ that so many orders tell from the shape of a fringe."""
-    return max(min(int(orders + 0.6), HIGHEST_ORDER), 1)
+    return max(min(int(orders + PART_OF_AN_ORDER), HIGHEST_ORDER), 1)
 
 
 def _tall_peaks(record: Record) -> FloatArray:
@@ -54,6 +55,7 @@ def _tall_peaks(record: Record) -> FloatArray:
     places = (
         k + 0.5 + 0.5 * (y[k - 1] - y[k + 1]) / (y[k - 1] + y[k + 1] - 2 * y[k])
     ) / count - 0.5
+    places = places[abs(places) < 0.5]  # a flat top has no vertex
     return np.sort(places[np.argsort(abs(places))[:MOST_PEAKS]])
 
 
@@ -75,7 +77,7 @@ def _stretches(record: Record, shortest: float, longest: float) -> list[tuple[fl
     )
     # A multiple of the period matches as well as the period does, so shortness counts too.
     found: list[tuple[float, float]] = []
-    for k in np.argsort((mismatch + 0.02) * np.sqrt(lengths)):
+    for k in np.argsort((mismatch + LIKE) * np.sqrt(lengths)):
         if all(abs(math.log(lengths[k] / length)) > SAME_PERIOD for _, length in found):
             found.append((float(starts[k]), float(lengths[k])))
         if len(found) == MOST_STRETCHES:
