@@ -158,6 +158,8 @@ class Model(Definition):
             results.
         start, fixed : mapping, optional
             Each value is a scalar, used for every scan, or an array of shape ``y.shape[:-1]``.
+        bounds : mapping, optional
+            Either end of each may also be such an array. A start is moved into its scan's bounds.
         threads : int, optional
             By default, as many as there are cores, or one for a Python function. The results do
             not depend on it.

@@ -48,7 +48,7 @@ def is_lazy(array: Any) -> bool:
 def fit_lazily(task: Task, stack: ScanArray, tabulate: Tabulate, columns: int) -> Any:
     """Return the tabulated fits of a stack whose y is a Dask array, as a Dask array."""
     da = require("dask.array", "dask")
-    y, known = da.asarray(stack.y).rechunk({-1: -1}), stack.per_scan(task.start)
+    y, known = da.asarray(stack.y).rechunk({-1: -1}), stack.per_scan(task.for_batch()[1])
     data = _blocked(stack.x, y), y, _blocked(stack.sigma, y)
     starts = known[0] if len(known) == 1 else _blocked(known.reshape(*stack.shape, -1), y)
     axes = tuple(range(y.ndim))
@@ -70,7 +70,7 @@ def _delayed_plan(task: Task, known: FloatArray, data: tuple[Any, Any, Any]) -> 
     dask, y = require("dask", "dask"), data[1]
     places = sample_places(math.prod(y.shape[:-1]), task.complete)
     picked = (*np.unravel_index(places, y.shape[:-1]), slice(None))
-    job = partial(_prepare, task.problem, task.complete, part(known, places))
+    job = partial(_prepare, task.for_batch()[0], task.complete, part(known, places))
     plan = dask.delayed(job)(*(a.vindex[picked] if is_lazy(a) else a for a in data))
     if task.complete or y.nbytes <= MOST_BYTES_WAITING:
         return plan

@@ -62,11 +62,11 @@ def fit_xarray(
         The dimension along which a scan runs. By default, the last.
     x : str, DataArray or array_like, optional
         The axis, or the name of the coordinate that holds it. By default, that of `dim`.
-    start, fixed : mapping, optional
-        Each value is one number, or a DataArray over any of the other dimensions.
+    start, fixed, bounds : mapping, optional
+        Each value or bound is one number, or a DataArray over any of the other dimensions.
     sigma : float, DataArray or array_like, optional
         A DataArray may have any of the dimensions. A plain array has `dim` last.
-    free, bounds, tie, solver, noise, robust
+    free, tie, solver, noise, robust
         As for `Model.fit`.
     threads, progress, checkpoint
         As for `Model.fit_batch`. They do not apply to a Dask array, whose scheduler is in charge.
@@ -84,7 +84,7 @@ def fit_xarray(
     model, data = check_model(model), _scans_last(data_array, dim)
     grid = data.isel({data.dims[-1]: 0}, drop=True).drop_vars(_along(data), errors="ignore")
     start, fixed = _plain_values("start", start, grid), _plain_values("fixed", fixed, grid)
-    curve = model._curve.for_data(data)
+    curve, bounds = model._curve.for_data(data), _plain_bounds(bounds, grid)
     task = make_task(curve, start, fixed, free, bounds, tie, solver, noise, robust)
     names = _names(task.curve.model)
     _refuse_clash([*names, "success", *["outliers"] * bool(robust)], grid)
@@ -173,6 +173,17 @@ def _plain_values(argument: str, values: Any, grid: Any) -> Any:
     plain = {name: _plain(f"{argument}[{name!r}]", v, grid) for name, v in values.items()}
     # Those of an earlier lazy fit share their tasks, so they are computed together.
     return require("dask", "dask").compute(plain)[0] if any(map(is_lazy, plain.values())) else plain
+
+
+def _plain_bounds(bounds: Any, grid: Any) -> Any:
+    if not hasattr(bounds, "items"):
+        return bounds
+    return {
+        name: tuple(_plain(f"bounds[{name!r}]", side, grid) for side in pair)
+        if isinstance(pair, tuple | list)
+        else pair
+        for name, pair in bounds.items()
+    }
 
 
 def _names(model: Model) -> list[str]:

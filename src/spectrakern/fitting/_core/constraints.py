@@ -13,7 +13,7 @@ from ..._base.typing import FloatArray
 from ..._kernels.driver import Plan
 from .parameters import ParameterTable
 
-Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]]
+Bounds: TypeAlias = Mapping[str, tuple[Any, Any]]  # each a number or None; in a batch, or an array
 Ties: TypeAlias = Mapping[str, str | tuple[str, float] | tuple[str, float, float]]
 
 

@@ -16,6 +16,7 @@ from .curve import Curve
 from .interrupt import interruptible
 from .noise import PLAIN, NoiseModel
 from .scan import Scan
+from .scan_bounds import ScanBounds
 from .solvers import Solver
 
 
@@ -26,6 +27,7 @@ class Problem(NamedTuple):
     constraints: Constraints
     solver: Solver
     noise: NoiseModel = PLAIN
+    bounds: ScanBounds | None = None  # within those of the constraints: one row for each scan
 
     @property
     def n_free(self) -> int:
@@ -38,6 +40,17 @@ class Problem(NamedTuple):
     @property
     def for_search(self) -> "Problem":
         return self._replace(noise=self.noise.for_search)
+
+    def take(self, rows: Any) -> "Problem":
+        """Return the problem for these of its scans."""
+        return self if self.bounds is None else self._replace(bounds=self.bounds.take(rows))
+
+    def _limits(self, scans: int) -> list[FloatArray]:
+        """Return any lower and upper bounds of the variables, each (scans, n_free)."""
+        if self.bounds is None:
+            return []
+        leader, sides = self.constraints.variables.leader, self.bounds.limits(self.constraints)
+        return [np.broadcast_to(side[:, leader], (scans, leader.size)).copy() for side in sides]
 
     def solve(
         self,
@@ -61,7 +74,7 @@ class Problem(NamedTuple):
             kernel = curve.within(self.constraints.variables).kernel()
             levels = self.needs_signal * (1 + curve.is_complex)
             how = _kernels.solver.SOLVER, kernel, self.constraints.plan, *options, levels
-            results = out[:-1]  # all but the record of the weighting
+            results: Any = *out[:-1], *self._limits(len(out.values))  # without the weighting
             work = len(out.values) * x.shape[1] * start.shape[1] ** 2 * options.max_iterations
             code = interruptible(
                 lambda flag: driver.solve(*how, flag, x, y, sigma, start, *results),
@@ -85,13 +98,15 @@ class Problem(NamedTuple):
         cancel: Flag | None,
     ) -> Outcome:
         curve, variables = self.curve, self.constraints.variables
-        alone = np.full(variables.leader.size, -1)
+        alone, limits = np.full(variables.leader.size, -1), self._limits(len(out.values))
         for s in range(len(out.values)):
             data = (
                 x[s % len(x), None],
                 y[s % len(y), None],
                 sigma if sigma is None else sigma[s % len(sigma), None],
             )
+            if limits:
+                variables = variables._replace(lower=limits[0][s], upper=limits[1][s])
             group = make_group(curve, variables, data, start[s % len(start), None], alone)
             (outcome,) = reference.solve(
                 [group],

@@ -18,13 +18,14 @@ from .correlation import correlated_variances
 from .noise import CORRELATED, MISFIT, SPIKES, UNEVEN, gross_spikes
 from .problem import Problem
 from .scan import Chunk, part
-from .weighting import RESCALED, examine_fits, finite_covariance, reduced_chi2
+from .weighting import REWEIGHED, RESCALED, examine_fits, finite_covariance, reduced_chi2
 
 MOST_REFITS = 3  # the weights hardly depend on the curve, so that one is the rule
 SAME_WEIGHTS = 0.1  # a change of σ by this share, in the mean square, would gain 4% in variance
 # Weights that were estimated with k coefficients from n points raise the variance of a parameter by
 # about 4k/n. They are also uncertain, which for a 95% interval costs as much again.
 COST_OF_A_TERM = 8
+POOR = 4  # standard deviations of χ² above the noise that the differences showed
 CONSISTENT = 3  # standard deviations of ln χ², within which a given sigma is believed
 ROUNDING = 1e-10  # of Σ(y/σ)²: a smaller χ² belongs to data without noise
 
@@ -82,13 +83,15 @@ class Reweighting:
         refit: Refit | None = None,
     ) -> None:
         self.problem, self.chunk, self.out = problem, chunk, out
-        self.refit = refit or (lambda _, data, start, to: problem.solve(*data, start, to, cancel))
+        self.refit = refit or (
+            lambda rows, data, start, to: problem.take(rows).solve(*data, start, to, cancel)
+        )
         scans = len(chunk.y)
         self.spikes, self.stale = np.zeros(chunk.y.shape, bool), np.zeros(scans, bool)
         self.uneven, self.terms = np.zeros(scans, np.uint8), np.zeros(scans)
         self.shape = np.empty(chunk.y.shape)  # filled where `uneven`
         self.correlated, self.examined = np.zeros(scans, bool), np.zeros(scans, bool)
-        self.rescaled = np.zeros(scans, bool)
+        self.rescaled, self.scale = np.zeros(scans, bool), np.full(scans, np.nan)
 
     def run(self, start: FloatArray | None) -> Outcome:
         rows = np.flatnonzero(np.isfinite(self.out.values).all(axis=1))
@@ -97,6 +100,8 @@ class Reweighting:
                 break
             changed, patterned = self.reweigh(rows, reweighted=refits > 0)
             self.solve(rows[changed], start)
+            if not refits:
+                patterned |= self.retry(rows, ~patterned, start)
             rows = rows[changed & patterned & np.isfinite(self.out.chi2[rows])]
         self.scale_errors()
         return self.out
@@ -119,13 +124,32 @@ class Reweighting:
             both = np.flatnonzero(found.uneven & was)
             shift = np.mean((found.shape[both] / self.shape[rows[both]] - 1) ** 2, axis=1)
             changed[both] |= shift > SAME_WEIGHTS**2
-            self.uneven[rows[changed]] = found.findings[changed] & UNEVEN
+            kinds = (found.findings & UNEVEN | REWEIGHED * reweighted) * found.uneven
+            self.uneven[rows[changed]], self.scale[rows] = kinds[changed], found.scale
             self.terms[rows[changed]] = found.terms[changed]
             new = changed & found.uneven
             self.shape[rows[new]] = found.shape[new]
             self.out.weighting["weighed_at"][rows[new]] = values[new]
         self.stale[rows] = False
         return changed, found.findings & (CORRELATED | MISFIT) != 0
+
+    def retry(self, rows: Rows, plausible: Any, start: FloatArray | None) -> Any:
+        """Say which of the `plausible` fits their new weights have shown to be poor.
+
+        The plain fit hardly saw the quiet points, and may lie in the wrong valley for them. Those
+        scans are also fitted from any `start`, and keep the better result.
+        """
+        out = self.out
+        limit = 1 + POOR * np.sqrt(2 / np.maximum(out.dof[rows], 1))
+        poor = reduced_chi2(out)[rows] > limit * self.scale[rows] ** 2
+        poor &= plausible & (self.uneven[rows] != 0)
+        for own, data in self.groups(rows[poor]) if start is not None else ():
+            starts = np.broadcast_to(part(start, own), out.values[own].shape).copy()
+            other = Outcome.empty(*starts.shape)
+            self.refit(own, data, starts, other)
+            better = (other.status == CONVERGED) & (other.chi2 < out.chi2[own])
+            out.put(own[better], other.take(better))
+        return poor
 
     def groups(self, rows: Rows) -> list[tuple[Rows, Chunk]]:
         """Return the data to fit: of the scans with weights of their own, then of the rest."""

@@ -169,7 +169,7 @@ class ScanArray:
             return np.ascontiguousarray(np.broadcast_to(known, (*self.shape, p)).reshape(-1, p))
         except ValueError:
             raise ValueError(
-                f"start and fixed have values of shape {known.shape[:-1]}, "
+                f"start, fixed or bounds have values of shape {known.shape[:-1]}, "
                 f"but the batch has shape {self.shape}: give one number, or one a scan"
             ) from None
 

@@ -13,6 +13,7 @@ from .curve import Curve
 from .noise import NoiseModel
 from .parameters import ParameterTable
 from .problem import Problem
+from .scan_bounds import widest, with_bounds
 from .solvers import Solver, check_solver
 
 
@@ -34,6 +35,10 @@ class Task(NamedTuple):
     @property
     def for_search(self) -> "Task":
         return self._replace(problem=self.problem.for_search)
+
+    def for_batch(self) -> "tuple[Problem, FloatArray]":
+        """Return what all scans share, and their starts followed by any bounds of their own."""
+        return self.problem._replace(bounds=None), with_bounds(self.start, self.problem.bounds)
 
     def constrained(self, constraints: Constraints) -> "Task":
         return self._replace(problem=self.problem._replace(constraints=constraints))
@@ -69,6 +74,7 @@ def make_task(
     table = curve.table
     starts = table.by_index("start", named_start(table, start))
     held = {i: starts[i] for i in table.conventions if i in starts} | table.by_index("fixed", fixed)
+    bounds, by_scan = widest(table, bounds)
     if held or free is not None or bounds is not None or tie is not None:
         constraints = read_constraints(table, held, free, bounds, tie)
     else:
@@ -76,7 +82,9 @@ def make_task(
     for argument, values in ("start", starts), ("fixed", held):
         _refuse_non_finite(table, argument, values)
     model = NoiseModel(noise, robust, curve.bare.scatter_is_noise)
-    problem = Problem(curve, constraints, check_solver(solver), model)
+    if by_scan is not None:
+        by_scan.check(constraints)
+    problem = Problem(curve, constraints, check_solver(solver), model, by_scan)
     return _started(problem, starts, held)
 
 
@@ -186,8 +194,8 @@ def _refuse_outside(constraints: Constraints, known: FloatArray) -> None:
 
 def require_scalar(task: Task) -> Task:
     """Refuse values given scan by scan."""
-    if task.start.ndim > 1:
+    if task.start.ndim > 1 or task.problem.bounds is not None:
         raise ValueError(
-            "start and fixed take one number a parameter here; fit_batch takes one a scan"
+            "start, fixed and bounds take one number a parameter here; fit_batch takes one a scan"
         )
     return task

@@ -17,7 +17,9 @@ from .noise import SPIKES, UNEVEN, Noise, examine
 from .problem import Problem
 from .scan import Chunk
 
-RESCALED = 1 << 5  # beside the bits of `Noise.findings`: a given sigma served only as the shape
+# Beside the bits of `Noise.findings`:
+RESCALED = 1 << 5  # a given sigma served only as the shape
+REWEIGHED = 1 << 6  # the weights came from a fit that had weights itself
 VARIANCE_FLOOR = 1e-4  # of counts, times max(y, 1), as in the solver
 
 
@@ -99,10 +101,13 @@ def fitted_sigma(problem: Problem, chunk: Chunk, out: Outcome) -> FloatArray | N
     if problem.noise.counts:
         curve = evaluate(problem.curve, chunk.x, out.values)
         return np.sqrt(np.fmax(curve, VARIANCE_FLOOR * np.fmax(np.nan_to_num(chunk.y), 1)))
-    uneven = np.flatnonzero(allowed_for(out) & UNEVEN)
-    if not uneven.size:
+    found = allowed_for(out)
+    if not (found & UNEVEN).any():
         return chunk.sigma
-    own, sigma = chunk.take(uneven), np.ones(chunk.y.shape)
-    curve = evaluate(problem.curve, own.x, out.weighting["weighed_at"][uneven])
-    sigma[uneven] = examine(*own, curve, reweighted=True).shape
+    sigma = np.ones(chunk.y.shape)
+    for again in False, True:
+        if (rows := np.flatnonzero((found & UNEVEN != 0) & ((found & REWEIGHED != 0) == again))).size:
+            own = chunk.take(rows)
+            curve = evaluate(problem.curve, own.x, out.weighting["weighed_at"][rows])
+            sigma[rows] = examine(*own, curve, reweighted=again).shape
     return sigma

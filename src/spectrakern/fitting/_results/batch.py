@@ -16,6 +16,7 @@ from .._core.curve import Curve, M
 from .._core.problem import Problem
 from .._core.scan import as_signal, part
 from .._core.scan_array import ScanArray
+from .._core.scan_bounds import split_bounds
 from .._core.weighting import outliers_of
 from .base import Fits
 from .batch_figure import plot_batch
@@ -147,7 +148,8 @@ class BatchResult(Fits[M]):
 
     def _chunk(self, rows: slice) -> FitChunk:
         data = self._stack.rows(rows.start, rows.stop)
-        return FitChunk(self._problem, data, part(self._start, rows), self._out.take(rows))
+        start, _ = split_bounds(part(self._start, rows), len(self._curve.table))
+        return FitChunk(self._problem, data, start, self._out.take(rows))
 
     def _batch_checks(self, fits: FitChunk, rows: slice) -> Iterator[Check]:
         """Yield the checks that a single fit does not have."""
@@ -208,7 +210,11 @@ class BatchResult(Fits[M]):
     def settings(self) -> dict[str, Any]:
         """Keywords that repeat the fits: ``model.fit_batch(x, y, sigma=sigma, **settings)``."""
         start = self._start[0] if len(self._start) == 1 else self._shaped(self._start)
-        return self._settings(start)
+        start, bounds = split_bounds(start, len(self._curve.table))
+        settings = self._settings(start)
+        if bounds is not None:
+            settings["bounds"] |= bounds.keywords(self._curve.table)
+        return settings
 
     def summary(self) -> str:
         """Return the count of each status and warning, and the spread of each parameter."""
@@ -268,8 +274,11 @@ class BatchResult(Fits[M]):
         fits = self._chunk(rows := slice(flat, flat + 1))
         with np.errstate(all="ignore"):
             notes = [*self._notes, *cautions_of(self._batch_checks(fits, rows))]
-        out = self._out.take([flat])
-        fit: FitResult[M] = FitResult(self._problem, fits.given.scan(0), fits.start[0], out, notes)
+        problem, out = self._problem, self._out.take([flat])
+        _, bounds = split_bounds(part(self._start, rows), len(self._curve.table))
+        if bounds is not None:
+            problem = problem._replace(constraints=bounds.of_scan(problem.constraints, 0))
+        fit: FitResult[M] = FitResult(problem, fits.given.scan(0), fits.start[0], out, notes)
         return fit._label(*self._labels_of(flat))
 
     def _some(self, flat: NDArray[np.intp]) -> "BatchResult[M]":

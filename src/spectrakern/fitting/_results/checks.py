@@ -43,7 +43,7 @@ def as_caution(text: str) -> Caution:
     """Give a plain text its first words, without their numbers, as its kind."""
     if isinstance(text, Caution):
         return text
-    head = re.sub(r"( =)?[ _][-+]?\d[-+.\de]*", "", re.split("[:,;]", text)[0])
+    head = re.sub(r"( =)?[ _][-+]?\d[-+.\de]*", "", re.split("[:,;(]", text)[0])
     return Caution(" ".join(head.split()[:WORDS_OF_A_KIND]), text)
 
 

@@ -66,7 +66,7 @@ def _plan(task: Task, stack: ScanArray, start: FloatArray) -> BatchPlan:
     complete = task.complete
     places = sample_places(stack.count, complete)
     sample = stack if len(places) == stack.count else stack.take(places.tolist())
-    return prepare(task.problem, complete, sample, part(start, places))
+    return prepare(task.for_batch()[0], complete, sample, part(start, places))
 
 
 def fit_batch(
@@ -97,8 +97,8 @@ def _fit_scans(
     checkpoint: PathLike | None,
     cluster: Cluster | None,
 ) -> BatchResult:
-    problem = task.problem
-    start = stack.per_scan(task.start)
+    problem, columns = task.for_batch()
+    start = stack.per_scan(columns)
     out = empty_outcome(problem, stack.count, stack.n)
     left, keep = [slice(0, stack.count)], lambda chunk: None
     if checkpoint is None:

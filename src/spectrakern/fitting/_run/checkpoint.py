@@ -61,7 +61,8 @@ class Checkpoint:
         }
         self._identity = json.loads(json.dumps(identity))
         # A user's function can change while its description stays the same.
-        self._curve = evaluate(problem.curve, stack.rows(0, 1)[0], start[:1]) if stack.count else []
+        first = start[:1, : len(problem.curve.table)]
+        self._curve = evaluate(problem.curve, stack.rows(0, 1)[0], first) if stack.count else []
 
     def keep(self, chunk: slice) -> None:
         """Write a finished chunk."""

@@ -12,8 +12,10 @@ from .._core.problem import Problem
 from .._core.reweighting import solve_under_noise
 from .._core.scan import Chunk
 from .._core.scan_array import ScanArray, evenly_spaced, part
+from .._core.scan_bounds import split_bounds
 from .._core.weighting import empty_outcome
 from .._results.diagnosis import refusal
+from .bounded import clipped, enforce
 from .series.scans import Series
 from .signs import Convention, convention_for
 
@@ -35,15 +37,20 @@ class BatchPlan(NamedTuple):
     def fit(
         self, rows: Chunk, start: FloatArray, out: Outcome | None = None, cancel: Flag | None = None
     ) -> Outcome:
-        """Fit one chunk on this thread, into `out` if given."""
+        """Fit one chunk on this thread, into `out` if given. `start` may end with bounds."""
         out = empty_outcome(self.problem, *rows.y.shape) if out is None else out
         cancel = np.zeros(1, np.intc) if cancel is None else cancel
+        start, bounds = split_bounds(start, out.values.shape[1])
         with np.errstate(all="ignore"):
+            if bounds is not None:
+                start = clipped(self.problem, start, bounds)
             if isinstance(self.guide, Series):
                 self.guide.fit(rows, start, out, cancel)
             else:
                 solve_under_noise(self.problem, rows, start, out, cancel)
                 self.guide.apply(self.problem, out, start)
+            if bounds is not None:
+                enforce(self.problem, rows, start, bounds, out, cancel)
         return out
 
     @property
@@ -83,6 +90,8 @@ def _check_sample(problem: Problem, sample: ScanArray) -> None:
 def prepare(problem: Problem, complete: bool, sample: ScanArray, start: FloatArray) -> BatchPlan:
     """Return the plan for a batch, given its scans and their starts at `sample_places`."""
     _check_sample(problem, sample)
+    start, bounds = split_bounds(start, len(problem.curve.table))
+    start = start if bounds is None else clipped(problem, start, bounds)
     rows = sample.rows(0, sample.count)
     with np.errstate(all="ignore"):
         return BatchPlan(problem, (convention_for if complete else Series)(problem, rows, start))
