@@ -69,7 +69,7 @@ def test_every_model_leaves_out_a_spike(name):
 def test_counts_reach_the_greatest_likelihood(backend):
     x = np.linspace(0, 5, 40)
     y = np.random.default_rng(0).poisson(12 * np.exp(-x)).astype(float)
-    model = sk.CustomModel(lambda x, a, k: a * np.exp(-k * x), ["a", "k"], backend=backend)
+    model = sk.CustomModel(lambda x, p: p[0] * np.exp(-p[1] * x), ["a", "k"], backend=backend)
     fit = model.fit(x, y, {"a": 5, "k": 2}, noise="poisson")
 
     def cost(p):
@@ -92,7 +92,10 @@ def test_what_cannot_be_counts_is_refused_or_named():
             fit(X, data, sigma=1, noise="poisson")
         with pytest.raises(ValueError, match='noise must be "uniform", "poisson" or "auto"'):
             fit(X, data, noise="gauss")
-    assert "offset and divide by its gain" in MODEL.fit(X, y[0] * 0.9, truth, noise="poisson").summary()
+    assert (
+        "offset and divide by its gain"
+        in MODEL.fit(X, y[0] * 0.9, truth, noise="poisson").summary()
+    )
     y[2, 9] = -1
     fits = MODEL.fit_batch(X, y, truth, noise="poisson")
     assert fits.success.tolist() == [True, True, False, True]
@@ -177,7 +180,9 @@ def test_the_noise_model_is_kept(tmp_path):
     assert resumed.summary() == fits.summary()
     with pytest.raises(ValueError, match="differs in: noise, robust"):
         MODEL.fit_batch(X, y, TRUTH, checkpoint=tmp_path / "run")
-    both = sk.fit_global([sk.Dataset(MODEL, X, own, TRUTH, **CAREFUL) for own in y[2:5]], "center_*")
+    both = sk.fit_global(
+        [sk.Dataset(MODEL, X, own, TRUTH, **CAREFUL) for own in y[2:5]], "center_*"
+    )
     for result in fits, fits[2], fits[4], both:
         result.save(tmp_path / "saved")
         for again in sk.load(tmp_path / "saved"), pickle.loads(pickle.dumps(result)):
@@ -189,7 +194,9 @@ def test_a_global_fit_weighs_each_scan_by_its_noise():
     y = CURVE + noise * np.array(levels)[:, None]
 
     def fitted(y, sigmas=(None, None), **keywords):
-        sets = [sk.Dataset(MODEL, X, v, TRUTH, s, **keywords) for v, s in zip(y, sigmas, strict=True)]
+        sets = [
+            sk.Dataset(MODEL, X, v, TRUTH, s, **keywords) for v, s in zip(y, sigmas, strict=True)
+        ]
         return sk.fit_global(sets, ["center_*", "gamma_*"])
 
     known, estimated = fitted(y, levels), fitted(y, noise="auto")
@@ -213,7 +220,7 @@ def test_a_global_fit_of_repeated_counts_has_the_errors_of_their_sum():
 
 
 def test_a_batch_hides_no_warning(tmp_path):
-    y = np.vstack([noisy("white", CURVE, 20, 1), mixed()[2:]])
+    y = np.vstack([noisy("white", CURVE, 20), mixed()[2:]])
     y[3, 7], y[5] = np.inf, CURVE + 3 * (y[5] - CURVE)
     fits = MODEL.fit_batch(X, y, TRUTH)
     assert np.flatnonzero(fits.flagged).tolist() == [3, 5, *range(20, 26)]
@@ -245,7 +252,8 @@ def test_labelled_results_have_the_outliers(lazy):
 def test_the_command_is_careful_unless_told(tmp_path, capsys):
     np.savetxt(file := tmp_path / "scan.csv", np.c_[X, scan("spikes")], delimiter=",")
     assert main(["sfg", str(file), "--bands", "3"]) == 0
-    assert "left out 3 points" in capsys.readouterr().out
+    spikes = np.count_nonzero(scan("spikes") - CURVE > 0.1)
+    assert f"left out {spikes} point" in capsys.readouterr().out
     main(["sfg", str(file), "--bands", "3", "--no-robust", "--noise", "uniform"])
     assert "Noise:" not in capsys.readouterr().out
 

@@ -18,7 +18,7 @@ from .correlation import correlated_variances
 from .noise import CORRELATED, MISFIT, SPIKES, UNEVEN, gross_spikes
 from .problem import Problem
 from .scan import Chunk, part
-from .weighting import REWEIGHED, RESCALED, examine_fits, finite_covariance, reduced_chi2
+from .weighting import RESCALED, REWEIGHED, examine_fits, finite_covariance, reduced_chi2
 
 MOST_REFITS = 3  # the weights hardly depend on the curve, so that one is the rule
 SAME_WEIGHTS = 0.1  # a change of σ by this share, in the mean square, would gain 4% in variance

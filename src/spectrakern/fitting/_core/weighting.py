@@ -106,7 +106,9 @@ def fitted_sigma(problem: Problem, chunk: Chunk, out: Outcome) -> FloatArray | N
         return chunk.sigma
     sigma = np.ones(chunk.y.shape)
     for again in False, True:
-        if (rows := np.flatnonzero((found & UNEVEN != 0) & ((found & REWEIGHED != 0) == again))).size:
+        if (
+            rows := np.flatnonzero((found & UNEVEN != 0) & ((found & REWEIGHED != 0) == again))
+        ).size:
             own = chunk.take(rows)
             curve = evaluate(problem.curve, own.x, out.weighting["weighed_at"][rows])
             sigma[rows] = examine(*own, curve, reweighted=again).shape

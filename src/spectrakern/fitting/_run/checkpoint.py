@@ -108,7 +108,7 @@ class Checkpoint:
             identity[part]["arguments"] = {n: defaults[n] for n in added} | identity[part][
                 "arguments"
             ]
-        names = self._identity | dict.fromkeys(identity.keys() & {"noise", "robust"})
+        names = self._identity | {"noise": None, "robust": None}
         other = [name for name in names if identity.get(name) != self._identity.get(name)]
         if not other:
             rounding = 1e-9 * np.abs(curve[np.isfinite(curve)]).max(initial=0)
