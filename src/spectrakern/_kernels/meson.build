@@ -47,6 +47,7 @@ own_args = {
 # On Windows GCC aligns the stack to 16 bytes only, and yet spills wider vectors with instructions
 # that need 32 or 64 (GCC bug 54412). The assembler must replace those; binutils 2.38 can.
 has_avx = host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
+has_avx = has_avx and get_option('avx')
 avx_args = ['-mfma']
 if has_avx and host_machine.system() in ['windows', 'cygwin'] and cc.get_id() == 'gcc'
   avx_args += '-Wa,-muse-unaligned-vector-move'
