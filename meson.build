@@ -6,7 +6,10 @@ project(
 )
 
 py = import('python').find_installation(pure: false)
-translate = files('tools/translate.py')
+translate = [
+  meson.is_cross_build() ? find_program('python3', native: true) : py,
+  files('tools/translate.py'),
+]
 cython_api = files('src/spectrakern/cython_api.pyx')
 
 # A checkout that has been run from holds byte code, which must stay out of the wheel.

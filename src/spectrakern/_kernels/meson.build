@@ -83,7 +83,7 @@ translated = custom_target(
   output: outputs,
   depfile: 'translate.dep',
   command: [
-    py, translate, '@INPUT@', '--folder', '@OUTDIR@', '--depfile', '@DEPFILE@',
+    translate, '@INPUT@', '--folder', '@OUTDIR@', '--depfile', '@DEPFILE@',
     get_option('boundscheck') ? ['--boundscheck'] : [],
   ],
 )
