@@ -54,7 +54,7 @@ class FourierSeries:
         return self._like_signal(1j * (self.c[..., self.order :] - self.c[..., self.order :: -1]))
 
     def partial_sum(self, t: ArrayLike, order: int | None = None) -> NDArray[Any]:
-        """Sum the harmonics up to `order` (default: all). The shape is (..., *t.shape)."""
+        """Sum the harmonics up to `order` (default: all). The shape is ``(..., *t.shape)``."""
         order = self.order if order is None else integer("order", order, minimum=0)
         if order > self.order:
             raise ValueError(f"order must be at most {self.order}, that of the series, not {order}")

@@ -12,7 +12,7 @@ class TableLine(str):
 
 
 # Only borders and spacing are set, so that the view suits light and dark themes.
-WARNING = "border-left:4px solid #e69f00;padding:0.1em 0.6em;margin:0.3em 0"
+WARNING = "border-left:4px solid #e69f00;padding:0.1em 0.6em;margin:0.5em 0;white-space:pre-line"
 CELL = "padding:0.15em 0.7em;white-space:pre"
 
 
