@@ -6,13 +6,17 @@ import importlib.util
 import inspect
 import pkgutil
 import re
+import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import spectrakern as sk
+from spectrakern.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,10 +27,39 @@ def code_of(page):
     return "\n".join(b for b in blocks if "numba" not in b or importlib.util.find_spec("numba"))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
-def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+def commands_of(page):
+    """Return the lines of `sh` blocks that call spectrakern, without any steps that install it."""
+    blocks = re.findall(r"^```sh\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+    steps = re.split(r"\n| && ", "".join(blocks).replace("\\\n", " "))
+    steps = [step.strip().removeprefix(".venv/bin/") for step in steps]
+    return [step for step in steps if re.search(r"(^|\| )spectrakern ", step)]
+
+
+@pytest.fixture
+def in_a_clone(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
+
+
+def run(command):
+    """Run a plain command in this process, which is quicker, and any other in a shell."""
+    words = shlex.split(command, comments=True)
+    if not {"|", "<", ">"} & set(words):
+        return main(words[1:])
+    if sys.platform == "win32":
+        pytest.skip("the example needs a POSIX shell")
+    define = f'spectrakern() {{ {shlex.quote(sys.executable)} -m spectrakern "$@"; }}'
+    return subprocess.run(["bash", "-o", "pipefail", "-c", f"{define}\n{command}"]).returncode
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if commands_of(p)], ids=lambda page: page.name)
+def test_the_commands_of_a_page_run(page, in_a_clone):
+    for command in commands_of(page):
+        assert run(command) == 0, command
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, in_a_clone):
     namespace = {"__name__": "example"}
     exec(compile(code_of(page), str(page), "exec"), namespace)
     assert namespace["sk"] is sk
