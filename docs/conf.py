@@ -24,6 +24,7 @@ smartquotes = False  # they would turn --out into a dash
 
 default_role = "py:obj"
 add_module_names = False
+toc_object_entries_show_parents = "hide"
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"  # the docstrings give types, with shapes and units
 autosummary_generate = False
