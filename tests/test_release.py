@@ -29,8 +29,10 @@ def check_numbers(item, name, rounding=1e-8):
 @pytest.mark.parametrize("name", PICKLES)
 def test_a_released_pickle_opens_whole_and_pickles_again(name, tmp_path):
     item = pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
-    check_numbers(item, name)
-    check_numbers(pickle.loads(pickle.dumps(item)), name)
+    # The solver's result is as ill-conditioned as in `test_a_saved_solver`.
+    rounding = 1e-5 if name == "hilbert-schmidt-solver" else 1e-8
+    check_numbers(item, name, rounding)
+    check_numbers(pickle.loads(pickle.dumps(item)), name, rounding)
     if isinstance(item, sk.FitResult | sk.BatchResult | sk.GlobalResult):
         item.save(tmp_path / "result")
         assert sk.load(tmp_path / "result").summary().count("\n") == item.summary().count("\n")

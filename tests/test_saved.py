@@ -30,8 +30,12 @@ def test_a_saved_result(name):
 def test_a_saved_solver():
     saved, signal = sk.HilbertSchmidtSolver.load(SAVED / "solver-1.npz"), np.cos(np.arange(24.0))
     fresh = sk.HilbertSchmidtSolver(samples=24, step=25.312e-4, power=2)
-    assert_allclose(
-        saved.solve(signal, full_resolution=100).y,
-        fresh.solve(signal, full_resolution=100).y,
-        atol=1e-8,
-    )
+    # A decomposition on another BLAS differs by about N·ε·cond. Restoring the baseline then tells
+    # the two weakest terms apart, which multiplies that by their ratio.
+    strengths = abs(fresh.eigenvalues)
+    rounding = signal.size * np.finfo(float).eps * strengths[0] / strengths[-1]
+    for baseline, factor in (False, 1), (True, strengths[-2] / strengths[-1]):
+        found, expected = (
+            s.solve(signal, full_resolution=100, baseline=baseline).y for s in (saved, fresh)
+        )
+        assert_allclose(found, expected, rtol=0, atol=factor * rounding * abs(expected).max())

@@ -15,7 +15,8 @@ TIGHT = {"ftol": 1e-13, "xtol": 1e-13}
 def test_curve_fit_reaches_our_fit(name):
     example = EXAMPLES[name]
     model, x, truth = example
-    y, adapted = example.noisy(noise=0.002), to_curve_fit(model)
+    origin = {name: value for name, value in truth.items() if name == "baseline_origin"}
+    y, adapted = example.noisy(noise=0.002), to_curve_fit(model, fixed=origin)
     fit = model.fit(x, y, truth)
     stacked = np.append(y.real, y.imag) if np.iscomplexobj(y) else y
     best, covariance = curve_fit(
