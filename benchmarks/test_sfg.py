@@ -1,6 +1,7 @@
 """SFG against its peers. Unless a row says otherwise: 3 bands, 256 points, one thread."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from sfg_peers import NumpyModel, by_lmfit, by_scipy, numba_fitter, optimistix_f
 from work import batch, loop
 
 import spectrakern as sk
+from spectrakern.fitting._core.scan import Chunk
+from spectrakern.fitting._core.task import make_task
+from spectrakern.fitting._search.base import find_chunk
 
 CASES = {"Aa": "SFG Lorentz", "B1a": "SFG Voigt"}
 
@@ -102,12 +106,32 @@ def test_growth(compare, bands, points, count):
     compare(work, ours, {"SciPy": peer})
 
 
-def test_unaided(compare):
-    model, x, scans, start = problem(scans=15)
+@pytest.mark.parametrize("method", ["fit", "fit_auto"])
+def test_unaided(compare, method):
+    model, x, scans, start = problem(scans=100)
     chi2 = model.fit_batch(x, scans, start).chi2
-    ours = loop(lambda y: model.fit(x, y).chi2, scans, chi2, 15)
-    peer = loop(lambda y: by_lmfit(x, y, start), scans, chi2, 15)
-    compare("SFG Lorentz: fit with no start", ours, {"ten lmfit fits from a start": (peer[0], 1.5)})
+    reached = np.array([getattr(model, method)(x, y).chi2 for y in scans])
+    # fit_auto estimates the noise, and now and then weighs a scan or leaves out a point.
+    assert np.isclose(reached, chi2, rtol=1e-6).mean() >= (1 if method == "fit" else 0.9)
+    ours = (lambda: [getattr(model, method)(x, y) for y in scans], 100)
+    peer = loop(lambda y: by_scipy(x, y, start), scans, chi2, 100)
+    compare(f"SFG Lorentz: `{method}` with no start", ours, {"leastsq from a start": peer}, rounds=7)
+
+
+def test_search_of_unrelated_spectra(compare):
+    """The search alone, on a chunk of spectra that each have three bands of their own."""
+    rng, (model, x, scans, start) = np.random.default_rng(0), problem(scans=100)
+    gammas = rng.uniform(3, 10, (1000, 3))
+    centers = [2840, 2900, 2960] + rng.uniform(-20, 20, gammas.shape)
+    amplitudes = rng.choice([-1, 1], gammas.shape) * rng.uniform(0.4, 1.5, gammas.shape) * gammas
+    bands = np.stack([amplitudes, centers, gammas], axis=2).reshape(-1, 9)
+    truth = np.hstack([rng.normal(0, 0.4, (1000, 2)), bands, np.zeros((1000, 1))])
+    y = model.evaluate(x, truth)
+    y += 0.01 * y.max(axis=1, keepdims=True) * rng.standard_normal(y.shape)
+    search = partial(find_chunk, make_task(model._curve), Chunk(x[None], y, None))
+    assert (search().chi2 < 1.01 * model.fit_batch(x, y, truth).chi2).mean() >= 0.98
+    peer = loop(lambda y: by_scipy(x, y, start), scans, model.fit_batch(x, scans, start).chi2, 100)
+    compare("SFG Lorentz: search of 1,000 unrelated spectra", (search, 1000), {"leastsq from a start": peer})
 
 
 def test_global(compare):

@@ -1,8 +1,10 @@
 """``spectrakern sfg``: fit sum-frequency spectra."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
+from .._base.trace import Trace
 from ..sfg._model import CASES, SFGModel
 from ._fit_options import add_fit_arguments
 from ._fitting import fit_traces, report
@@ -27,6 +29,11 @@ def add_parser(subparsers: Any) -> None:
     )
     group.add_argument("--integration", choices=("exact", "window"), default="exact")
     group.add_argument("--phases", action="store_true", help="give each band a phase")
+    group.add_argument(
+        "--conjugate",
+        action="store_true",
+        help="negate the imaginary part of complex data, which follows A/(x - center - i*gamma)",
+    )
     add_fit_arguments(parser)
     add_camera_arguments(parser)
     parser.set_defaults(run=run)
@@ -43,8 +50,16 @@ def _model(args: argparse.Namespace) -> SFGModel:
     return SFGModel.from_case(args.case, 1, **options)
 
 
+def _conjugated(trace: Trace) -> Trace:
+    if trace.y.dtype.kind != "c":
+        raise ValueError("--conjugate needs complex data, such as columns headed Re and Im")
+    return replace(trace, y=trace.y.conj())
+
+
 def run(args: argparse.Namespace) -> int:
     model, traces = _model(args), read_spectra(args)
     if args.no_fit:
         return 0
+    if args.conjugate:
+        traces = [_conjugated(trace) for trace in traces]
     return report(args, fit_traces(args, model, traces), traces)

@@ -28,6 +28,7 @@ from ._steps import SFGSteps, usual_fields, with_negated_fields
 
 class SFGSearch(BandSearch[SFGCurve]):
     amplitude_kind, width_kind = "amplitude", "gamma"
+    quick_fits_are_final = True
 
     def stepwise(self, task: Task, scan: Scan) -> SFGSteps:
         return SFGSteps(task, scan)
@@ -43,9 +44,15 @@ class SFGSearch(BandSearch[SFGCurve]):
         return DirectStarts(exact, starts, chi2, flat_chi2)
 
     def shapes(self, values: FloatArray) -> BandShapes:
-        constants, amplitudes, poles = apparent(self.curve, values)
-        heights, power = amplitudes / -poles.imag, 1.0 if self.curve.is_complex else 2.0
-        return BandShapes(poles.real, -poles.imag, heights, abs(constants), power)
+        curve, background = self.curve, np.hypot(values[:, 0], values[:, 1])
+        if curve.is_broadened or curve.model.phases:
+            _, amplitudes, poles = apparent(curve, values)
+            centers, widths = poles.real, -poles.imag
+        else:
+            amplitudes, centers, widths = (
+                curve.of_bands(values, kind) for kind in ("amplitude", "center", "gamma")
+            )
+        return BandShapes(centers, widths, amplitudes / widths, background, 2 - curve.is_complex)
 
     def variants(self, starts: FloatArray, task: Task) -> FloatArray:
         return with_negated_fields(starts, task)

@@ -69,6 +69,7 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         self.find_poles = partial(find_poles, self.curve, self.scan.rows)
         self._forms: dict[int, PoleForms] = {}
         self._previews: dict[int, Outcome] = {}
+        self._too_many: set[int] = set()
         self._left: dict[tuple[int, float], Features] = {}
 
     def curve_for(self, count: int) -> SFGCurve:
@@ -90,17 +91,22 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         return self._previews[count]
 
     def _quick_starts(self, count: int) -> FloatArray:
-        if count > MOST_BANDS or self._is_too_many(count):
+        """A number of bands that cannot pay gets one start, which only fills its row of the table."""
+        if count > MOST_BANDS or (count - 1 in self._too_many and self._is_white(count - 1)):
+            self._too_many.add(count)
             values, places = self.so_far(count - 1).values[0], self._features(count - 1)
             return self._with_bands_at(count, values, self.best_curve(count - 1), places)[:1]
-        return self._from_poles(count, self.forms(count), usual_fields(count))
+        if self._cannot_pay(count):
+            self._too_many.add(count)
+        fields = 1 if count in self._too_many else usual_fields(count)
+        return self._from_poles(count, self.forms(count), fields)
 
-    def _is_too_many(self, count: int) -> bool:
+    def _cannot_pay(self, count: int) -> bool:
         """Say whether fewer bands leave only noise, of which not even a free pole makes much."""
         if count - 1 not in self._previews or not self._is_white(count - 1):
             return False
-        fewer = self.task(count - 1).problem.n_free, self.so_far(count - 1).chi2[0]
-        return not self._could_beat(count, self.information(count - 1, fewer[1], fewer[0]))
+        n_free, chi2 = self.task(count - 1).problem.n_free, self.so_far(count - 1).chi2[0]
+        return not self._could_beat(count, self.information(count - 1, chi2, n_free))
 
     def _could_beat(self, count: int, criterion: float) -> bool:
         least = self.forms(count).chi2[0]

@@ -157,7 +157,7 @@ class Constraints:
 
     def complete(self, known: FloatArray, estimate: FloatArray) -> FloatArray:
         """Return starts that take what `known` has, and the rest from `estimate`, within bounds."""
-        estimate = np.clip(estimate, self.lower, self.upper)
+        estimate = np.minimum(np.maximum(estimate, self.lower), self.upper)
         return self.apply_ties(np.where(np.isnan(known), estimate, known))
 
     def admit(self, new: FloatArray, old: FloatArray) -> Any:

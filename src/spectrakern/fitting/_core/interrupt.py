@@ -21,6 +21,7 @@ T = TypeVar("T")
 # Points × parameters² × steps. This much takes a tenth of a second in the slowest models, and in
 # the fastest still ten times as long as starting a thread.
 LONG_WORK = 1e8
+MANY_STEPS = 500  # a fit that is allowed more hardly ever takes them
 WAKE_UP = 0.1  # seconds; on Windows a wait without a limit cannot be interrupted
 
 _flag: ContextVar[Flag | None] = ContextVar("cancel", default=None)

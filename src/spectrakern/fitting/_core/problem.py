@@ -13,7 +13,7 @@ from .._blocks import descent as reference
 from .backend import Flag, check_code, make_group, real_data
 from .constraints import Constraints
 from .curve import Curve
-from .interrupt import interruptible
+from .interrupt import MANY_STEPS, interruptible
 from .noise import PLAIN, NoiseModel
 from .scan import Scan
 from .scan_bounds import ScanBounds
@@ -75,7 +75,8 @@ class Problem(NamedTuple):
             levels = self.needs_signal * (1 + curve.is_complex)
             how = _kernels.solver.SOLVER, kernel, self.constraints.plan, *options, levels
             results: Any = *out[:-1], *self._limits(len(out.values))  # without the weighting
-            work = len(out.values) * x.shape[1] * start.shape[1] ** 2 * options.max_iterations
+            steps = min(options.max_iterations, MANY_STEPS)
+            work = len(out.values) * x.shape[1] * start.shape[1] ** 2 * steps
             code = interruptible(
                 lambda flag: driver.solve(*how, flag, x, y, sigma, start, *results),
                 0 if curve.holds_gil else work,

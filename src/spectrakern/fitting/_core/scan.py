@@ -80,7 +80,7 @@ class Chunk(NamedTuple):
 
     def in_order(self) -> "Chunk":
         """Return the scans with their points in order of x."""
-        if (self.x[:, 1:] >= self.x[:, :-1]).all():
+        if not np.count_nonzero(self.x[:, 1:] < self.x[:, :-1]):
             return self
         order = np.argsort(self.x, kind="stable")
         return Chunk._make(

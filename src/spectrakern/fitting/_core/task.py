@@ -46,9 +46,9 @@ class Task(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether the user has given neither a start nor a constraint."""
-        given = self.start.size - np.count_nonzero(np.isnan(self.start))
-        plain = self.constraints is self.curve.default_constraints
-        return plain and given == np.count_nonzero(self.constraints.variables.follows < 0)
+        curve = self.problem.curve
+        plain = self.problem.constraints is curve.default_constraints
+        return plain and self.start.tobytes() == _default_start(curve).tobytes()
 
     @property
     def complete(self) -> bool:
@@ -85,6 +85,8 @@ def make_task(
     if by_scan is not None:
         by_scan.check(constraints)
     problem = Problem(curve, constraints, check_solver(solver), model, by_scan)
+    if not starts and constraints is curve.default_constraints:
+        return Task(problem, _default_start(curve).copy())
     return _started(problem, starts, held)
 
 
@@ -112,7 +114,8 @@ def _started(problem: Problem, starts: dict[int, Any], held: dict[int, Any]) -> 
 
 @lru_cache(maxsize=512)
 def _default_start(curve: Curve[Any]) -> FloatArray:
-    return make_task(curve).start
+    problem = Problem(curve, curve.default_constraints, check_solver(None))
+    return _started(problem, {}, {}).start
 
 
 def resized(task: Task, curve: Curve[Any]) -> Task:

@@ -26,8 +26,8 @@ class BandWarnings:
         self.lost = fits.out.flags[:, amplitudes] == UNDETERMINED
         self.absent = self.lost & (values[:, amplitudes] == 0)
         self.defects = band_defects(task, fits.given._replace(y=fits.y), values) & UNPHYSICAL
-        failed = ~np.isfinite(fits.out.chi2) | (fits.out.status == NO_SIGNAL)
-        self.defects[failed], self.absent[failed] = 0, False
+        self.failed = ~np.isfinite(fits.out.chi2) | (fits.out.status == NO_SIGNAL)
+        self.defects[self.failed] = 0
 
     @property
     def explained(self) -> NDArray[np.bool_]:
@@ -36,7 +36,7 @@ class BandWarnings:
         return bands[:, self.table.band]
 
     def checks(self) -> Iterator[Check]:
-        yield Check(f"{self.noun} not determined", self.absent.any(axis=1), self._absent)
+        yield Check(f"{self.noun} not determined", self.absent.any(axis=1) & ~self.failed, self._absent)
         found = self.defects & -self.defects  # only the first defect of each band
         for bit in REASONS if np.count_nonzero(found) else ():
             bands = found == bit

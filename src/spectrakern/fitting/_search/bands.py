@@ -30,6 +30,8 @@ ABSENT_WIDTHS = 16  # an absent band needs some width, and takes the range over 
 class BandSearch(Search[C], abc.ABC):
     """Find the bands one at a time, label them as the task suggests, and polish the best fits."""
 
+    quick_fits_are_final = False  # whether a stepwise fit needs only the last fit, and no `polished`
+
     @abc.abstractmethod
     def stepwise(self, task: Task, scan: Scan) -> StepwiseFits[Any]:
         """Return the best fits of `scan` with each number of bands."""
@@ -46,7 +48,7 @@ class BandSearch(Search[C], abc.ABC):
 
     def misfit(self, residuals: NDArray[Any]) -> float:
         """Return what the `tolerance` of `fit_auto` bounds."""
-        return float(np.mean(abs(residuals) ** 2))
+        return float(np.vdot(residuals, residuals).real) / residuals.size
 
     def direct_starts(self, task: Task, chunk: Chunk, cancel: Flag | None) -> DirectStarts | None:
         """Return starts for scans whose x is sorted, if they follow from the data directly.
@@ -85,6 +87,9 @@ class BandSearch(Search[C], abc.ABC):
         found = fits.so_far(self.curve.table.bands)
         starts = found.values[found.chi2 <= CLOSE_RIVAL * found.chi2[0]]
         starts = starts if len(starts) else found.values
+        as_asked = fits.scan is scan and fits.task(self.curve.table.bands).curve is task.curve
+        if self.quick_fits_are_final and as_asked and len(starts) == 1 and task.is_plain:
+            return self._reported(task, found.take([0])._replace(values=self.in_order(starts[0])[None]))
         return self.polished(task, scan, np.array([self.in_order(values) for values in starts]))
 
     def find_quickly(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._core.backend import evaluate
@@ -138,7 +139,8 @@ class Counter:
         else:
             values = fits.so_far(count).values[:1]
             residuals = scan.y - evaluate(fits.task(count).curve, scan.x[None], values)[0]
-        chi2 = float((abs(residuals * scan.weights) ** 2).sum())
+        weighted = residuals if scan.sigma is None else residuals / scan.sigma
+        chi2 = float(np.vdot(weighted, weighted).real)
         return SearchStep(count, chi2, self.criterion(count), self.misfit(residuals))
 
     def _pays(self, count: int, best: int) -> bool:

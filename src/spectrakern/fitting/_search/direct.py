@@ -55,7 +55,7 @@ def _best_tries(direct: DirectStarts, chunk: Chunk, cancel: Flag | None) -> Outc
     solver = hurried(problem.solver, *StepwiseFits.screening)
     held = problem.constraints.held_only(start)[..., None, :]
     starts = problem.constraints.complete(held, direct.starts).reshape(-1, p)
-    repeated = chunk.take(np.repeat(np.arange(scans), tries))
+    repeated = chunk.take(np.repeat(np.arange(scans), tries)) if scans > 1 else chunk
     out = Outcome.empty(scans * tries, p, errors=False)
     problem._replace(solver=solver).solve(*repeated, starts, out, cancel)
     return out.take(ranking_chi2(out).reshape(scans, tries).argmin(1) + tries * np.arange(scans))

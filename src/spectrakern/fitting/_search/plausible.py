@@ -26,21 +26,22 @@ def band_defects(task: Task, rows: Chunk, values: FloatArray) -> NDArray[np.uint
     `rows` has a scan for each fit, or one for all. A fit is physical where no bit is set.
     """
     search = search_of(task.curve)
+    if not task.curve.table.bands:
+        return np.zeros((len(values), 0), np.uint16)
     with np.errstate(all="ignore"):
         shapes = search.shapes(values)
     if shapes is None:
         return np.zeros((len(values), task.curve.table.bands), np.uint16)
-    found = defects(task.curve, shapes, rows) & np.uint16(search.checked_defects)
-    return (
-        found & ~_asked_for(task, rows[0], search.width_kind) if np.count_nonzero(found) else found
-    )
+    found = defects(task.curve, shapes, rows)
+    if not np.count_nonzero(found):
+        return found
+    found &= np.uint16(search.checked_defects)
+    return found if task.is_plain else found & ~_asked_for(task, rows[0], search.width_kind)
 
 
 def _asked_for(task: Task, x: FloatArray, width_kind: str) -> NDArray[np.uint16]:
     """Return, for each band, the defects that its held values, bounds or start may force on it."""
     table, constraints = task.curve.table, task.constraints
-    if task.is_plain:
-        return np.zeros(table.bands, np.uint16)
     held, lower, upper = constraints.variables.follows < 0, constraints.lower, constraints.upper
     first, last = x.min(), x.max()
     starts = task.start.reshape(-1, len(table))[0]

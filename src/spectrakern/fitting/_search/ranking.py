@@ -26,8 +26,8 @@ def reached_minimum(out: Outcome) -> Any:
 
 def ranking_chi2(out: Outcome) -> FloatArray:
     """Return χ² with a handicap for fits that reached no minimum, and infinity for failed ones."""
-    handicap = np.where(reached_minimum(out), 1.0, DRIFT_HANDICAP)
-    return np.where(np.isnan(out.chi2), np.inf, out.chi2 * handicap)
+    scores = np.where(reached_minimum(out), out.chi2, DRIFT_HANDICAP * out.chi2)
+    return np.fmin(scores, np.inf)
 
 
 def joined(*outcomes: Outcome) -> Outcome:
@@ -40,8 +40,9 @@ def joined(*outcomes: Outcome) -> Outcome:
 
 def best_distinct(most: int, scores: FloatArray) -> NDArray[np.intp]:
     """Return the indices of the `most` lowest scores that differ, lowest first."""
-    order = np.argsort(scores, kind="stable")
-    differs = np.append(True, scores[order[1:]] > scores[order[:-1]] * (1 + SAME_MINIMUM))
+    order = scores.argsort(kind="stable")
+    in_order, differs = scores[order], np.ones(order.size, bool)
+    differs[1:] = in_order[1:] > in_order[:-1] * (1 + SAME_MINIMUM)
     return order[differs][:most]
 
 

@@ -117,17 +117,16 @@ class StepwiseFits(abc.ABC, Generic[C]):
         if polish:
             steps, tolerance = POLISH_STEPS * steps, POLISH_TOLERANCE * tolerance
         solver = hurried(problem.solver, steps, tolerance)
-        held = problem.constraints.held_only(start)
-        starts = problem.constraints.complete(held, starts)
+        starts = problem.constraints.complete(problem.constraints.held_only(start), starts)
         return self.ranked(count, problem._replace(solver=solver).solve_scan(self.scan, starts))
 
     def ranked(self, count: int, *outcomes: Outcome) -> Outcome:
         """Return the best few of these fits, with a handicap for those that are not physical."""
         out = joined(*outcomes)
         scores = physical_chi2(self.task(count), self.whole.rows, out)
-        order = best_distinct(self.rivals, scores)
+        order = best_distinct(self.rivals, scores) if scores.size > 1 else [0]
         self._scores[count, float(out.chi2[order[0]])] = float(scores[order[0]])
-        return out.take(order)
+        return out.take(order) if scores.size > 1 else out
 
     def best_curve(self, count: int) -> NDArray[Any]:
         """Return the curve of the best fit so far on the searched points, (1, n)."""
