@@ -115,14 +115,16 @@ def test_unaided(compare, method):
     assert np.isclose(reached, chi2, rtol=1e-6).mean() >= (1 if method == "fit" else 0.9)
     ours = (lambda: [getattr(model, method)(x, y) for y in scans], 100)
     peer = loop(lambda y: by_scipy(x, y, start), scans, chi2, 100)
-    compare(f"SFG Lorentz: `{method}` with no start", ours, {"leastsq from a start": peer}, rounds=7)
+    compare(
+        f"SFG Lorentz: `{method}` with no start", ours, {"leastsq from a start": peer}, rounds=7
+    )
 
 
 def test_search_of_unrelated_spectra(compare):
     """The search alone, on a chunk of spectra that each have three bands of their own."""
     rng, (model, x, scans, start) = np.random.default_rng(0), problem(scans=100)
     gammas = rng.uniform(3, 10, (1000, 3))
-    centers = [2840, 2900, 2960] + rng.uniform(-20, 20, gammas.shape)
+    centers = np.array([2840, 2900, 2960]) + rng.uniform(-20, 20, gammas.shape)
     amplitudes = rng.choice([-1, 1], gammas.shape) * rng.uniform(0.4, 1.5, gammas.shape) * gammas
     bands = np.stack([amplitudes, centers, gammas], axis=2).reshape(-1, 9)
     truth = np.hstack([rng.normal(0, 0.4, (1000, 2)), bands, np.zeros((1000, 1))])
@@ -131,7 +133,11 @@ def test_search_of_unrelated_spectra(compare):
     search = partial(find_chunk, make_task(model._curve), Chunk(x[None], y, None))
     assert (search().chi2 < 1.01 * model.fit_batch(x, y, truth).chi2).mean() >= 0.98
     peer = loop(lambda y: by_scipy(x, y, start), scans, model.fit_batch(x, scans, start).chi2, 100)
-    compare("SFG Lorentz: search of 1,000 unrelated spectra", (search, 1000), {"leastsq from a start": peer})
+    compare(
+        "SFG Lorentz: search of 1,000 unrelated spectra",
+        (search, 1000),
+        {"leastsq from a start": peer},
+    )
 
 
 def test_global(compare):

@@ -92,3 +92,15 @@ def test_the_measured_series(run, measured):
     _, rows = run(f"{measured}/sfg/series.csv --bands 4 --plot fits.png")
     assert [row["status"] for row in rows] == ["converged"] * 21
     assert np.median([float(row["center_2"]) for row in rows]) == pytest.approx(2879, abs=1)
+
+
+def test_complex_columns_in_the_other_sign_convention(tmp_path, capsys):
+    x, path = np.linspace(2800, 3000, 100), str(tmp_path / "field.csv")
+    field = 0.3 + 8 / (x - 2875 - 6j) - 6 / (x - 2940 - 8j)
+    columns = np.c_[field.real, field.imag] + np.random.default_rng(0).normal(0, 0.02, (100, 2))
+    np.savetxt(path, np.c_[x, columns], delimiter=",", header="Wavenumber,Re,Im", comments="")
+    main(["sfg", path, "--bands", "2"])
+    assert "--conjugate" in capsys.readouterr().out
+    assert main(["sfg", path, "--conjugate", "--save", str(tmp_path / "fit.npz")]) == 0
+    values = sk.load(tmp_path / "fit.npz").values
+    assert [values["amplitude_1"], values["amplitude_2"]] == pytest.approx([8, -6], abs=0.3)

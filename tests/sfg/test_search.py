@@ -253,3 +253,30 @@ def test_a_batch_keeps_the_labels_of_bands_that_cross():
     assert fits.success.all()
     for k, band in (1, narrow), (2, 3 - narrow):
         assert abs(fits.values[f"center_{band}"] - truth[f"center_{k}"]).max() < 1
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.zeros(40),
+        np.repeat([1.0, 2.0], 20),
+        np.repeat(np.linspace(0, 1, 10), 4),
+        np.append(np.linspace(0, 1, 39), 1e9),
+        np.arange(9.0),
+    ],
+    ids=["one x", "two x", "repeated", "stray point", "few points"],
+)
+@pytest.mark.parametrize("kind", ["noise", "spike", "complex", "voigt"])
+def test_odd_axes_give_a_result_and_no_error(x, kind):
+    y = np.random.default_rng(0).standard_normal(x.size) + 1e3 * (kind == "spike") * (x == x[3])
+    y = y + 1j * y[::-1] if kind == "complex" else y
+    model = sk.SFGModel(2, "voigt" if kind == "voigt" else "lorentz")
+    for fit in model.fit(x, y), model.fit_auto(x, y):
+        assert fit.summary() and (not fit.success or np.isfinite(fit.chi2))
+
+
+def test_repeated_points_do_not_make_bands_look_narrow():
+    model, x, truth = sfg()
+    x = np.repeat(x[::2], 3)
+    y = model.evaluate(x, truth) + np.random.default_rng(0).normal(0, 0.02, x.size)
+    assert model.fit(x, y).chi2 == pytest.approx(model.fit(x, y, truth).chi2)

@@ -91,7 +91,7 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         return self._previews[count]
 
     def _quick_starts(self, count: int) -> FloatArray:
-        """A number of bands that cannot pay gets one start, which only fills its row of the table."""
+        """A number of bands that cannot pay gets one start, just for its row of the table."""
         if count > MOST_BANDS or (count - 1 in self._too_many and self._is_white(count - 1)):
             self._too_many.add(count)
             values, places = self.so_far(count - 1).values[0], self._features(count - 1)

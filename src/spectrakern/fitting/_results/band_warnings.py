@@ -36,7 +36,9 @@ class BandWarnings:
         return bands[:, self.table.band]
 
     def checks(self) -> Iterator[Check]:
-        yield Check(f"{self.noun} not determined", self.absent.any(axis=1) & ~self.failed, self._absent)
+        yield Check(
+            f"{self.noun} not determined", self.absent.any(axis=1) & ~self.failed, self._absent
+        )
         found = self.defects & -self.defects  # only the first defect of each band
         for bit in REASONS if np.count_nonzero(found) else ():
             bands = found == bit

@@ -30,7 +30,9 @@ ABSENT_WIDTHS = 16  # an absent band needs some width, and takes the range over 
 class BandSearch(Search[C], abc.ABC):
     """Find the bands one at a time, label them as the task suggests, and polish the best fits."""
 
-    quick_fits_are_final = False  # whether a stepwise fit needs only the last fit, and no `polished`
+    quick_fits_are_final = (
+        False  # whether a stepwise fit needs only the last fit, and no `polished`
+    )
 
     @abc.abstractmethod
     def stepwise(self, task: Task, scan: Scan) -> StepwiseFits[Any]:
@@ -89,7 +91,9 @@ class BandSearch(Search[C], abc.ABC):
         starts = starts if len(starts) else found.values
         as_asked = fits.scan is scan and fits.task(self.curve.table.bands).curve is task.curve
         if self.quick_fits_are_final and as_asked and len(starts) == 1 and task.is_plain:
-            return self._reported(task, found.take([0])._replace(values=self.in_order(starts[0])[None]))
+            return self._reported(
+                task, found.take([0])._replace(values=self.in_order(starts[0])[None])
+            )
         return self.polished(task, scan, np.array([self.in_order(values) for values in starts]))
 
     def find_quickly(

@@ -94,7 +94,9 @@ def defects(curve: Curve[Any], shapes: BandShapes, chunk: Chunk) -> NDArray[np.u
     if found.size:
         x, y, _ = chunk.in_order()
         bands = (np.ascontiguousarray(a, float) for a in (centers, widths))
-        levels = np.zeros((1, 1)) if background is None else np.ascontiguousarray(background)[:, None]
+        levels = (
+            np.zeros((1, 1)) if background is None else np.ascontiguousarray(background)[:, None]
+        )
         rules = reference.Rules(
             needle, narrow, BROAD_SHARE, CANCELLING_SHARE, masked, STRONGEST, power or 0
         )
