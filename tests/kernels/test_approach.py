@@ -201,3 +201,20 @@ def test_counts_end_where_float64_does(isa):
     bright = {k: v * (1 if k.startswith(("center", "gamma")) else 30) for k, v in truth.items()}
     y = np.random.default_rng(0).poisson(model.evaluate(x, bright), (6, x.size))
     assert_same_as_float64(model, x, y, rough(Example(model, x, bright)), noise="poisson")
+
+
+def test_a_function_without_a_jacobian_needs_central_differences_only_at_the_end(isa):
+    calls = []
+
+    def peak(x, p):
+        calls.append(p)
+        return p[0] * np.exp(-0.5 * ((x - p[1]) / p[2]) ** 2)
+
+    x, names, start = np.linspace(2870, 2890, 100), ["a", "c", "w"], [1.5, 2880.5, 2.5]
+    y = peak(x, [2, 2880, 2]) + np.random.default_rng(0).normal(0, 0.05, x.size)
+    exact = sk.CustomModel(peak, names, backend="numpy").fit(x, y, start)
+    central = len(calls)
+    fit = sk.CustomModel(peak, names).fit(x, y, start)
+    assert len(calls) - central < 0.8 * central
+    assert fit.chi2 == pytest.approx(exact.chi2, rel=1e-8)
+    assert fit.errors == pytest.approx(exact.errors, rel=1e-4)

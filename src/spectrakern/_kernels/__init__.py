@@ -7,11 +7,12 @@ a module, and a ``.pxd`` file holds inline functions that modules share.
 ==================  ================================================================================
 Contracts           contract (a model), problem (the solver), simd (vectors), buffers (arrays)
 Models              sfg and sfg_*, fresnel, airy and airy_*, nmr; faddeeva serves the Voigt shapes
-Around a model      polynomial (a baseline or scale), pull (a prior), custom and differences
+Around a model      polynomial (a baseline or scale), pull (a prior), custom, differences, forward
 The solver          solver iterates; scan and workspace hold its state; evaluation, passes,
-                    products, table and shared_rows go over the points; steps, trial, curvature and
-                    linalg take a step; approach and approach_passes do so in float32; poisson is
-                    the loss of counts; signal, covariance and report end a fit; driver calls it
+                    products, table and shared_rows go over the points; steps, trial, secant,
+                    curvature and linalg take a step; approach and approach_passes do so in float32;
+                    poisson is the loss of counts; signal, covariance and report end a fit; driver
+                    calls it
 Searches            poles and pole_*, band_checks and features, tracking (a Fabry–Perot sweep)
 Noise               residuals and residual_*
 Files               cells (text to numbers), rows and decimals (numbers to text)

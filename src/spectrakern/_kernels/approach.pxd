@@ -12,21 +12,19 @@ from spectrakern._kernels.evaluation cimport begin
 from spectrakern._kernels.secant cimport improve
 from spectrakern._kernels.signal cimport is_hopeless
 from spectrakern._kernels.steps cimport Step, place_trial, propose
-from spectrakern._kernels.trial cimport move_to_trial, must_stop, negligible_gain, try_damped_step
+from spectrakern._kernels.trial cimport (
+    QUICKEST_RELEASE, move_to_trial, must_stop, negligible_gain, try_damped_step,
+)
 from spectrakern._kernels.workspace cimport Workspace
 
 cdef extern from * nogil:
-    """
-    #define SK_ROUNDING 2e-7
-    #define SK_LEAST_SQUARE 1e-24
-    #define SK_SLOWDOWN 4.0
-    """
-    const double ROUNDING "SK_ROUNDING"  # of a float32 model, beside the data: a few last bits
+    const double ROUNDING "2e-7"  # of a float32 model, beside the data: a few last bits
     # A sum of squares below this has terms that underflow in float32.
-    const double LEAST_SQUARE "SK_LEAST_SQUARE"
+    const double LEAST_SQUARE "1e-24"
     # Gauss–Newton converges quadratically at first and linearly in the end, so the next gain may
     # be this much more than the last two suggest.
-    const double SLOWDOWN "SK_SLOWDOWN"
+    const double SLOWDOWN "4.0"
+    const double CONFIRMED "1.01"  # float64 may find a χ² this much above the promised one
 
 cdef enum:
     MOST_FAILURES = 4  # in a row, before the float32 Jacobian comes under suspicion
@@ -62,7 +60,7 @@ cdef inline Ending arrive(Workspace *w, Step step) noexcept nogil:
     place_trial(w, 1.0)
     move_to_trial(w)
     w.chi2 = max(w.chi2 - step.gain, 0.0)
-    w.damping *= 0.1
+    w.damping *= QUICKEST_RELEASE
     return ARRIVED if finest_gain(w) < negligible_gain(w) else CLOSE_BY
 
 
@@ -79,7 +77,10 @@ cdef inline bint is_last(
 cdef inline bint is_resolved(
     const Workspace *w, Step step, double last_gain, double last_fall,
 ) noexcept nogil:
-    """Whether float32 can judge this step. If χ² cannot confirm it, the gains must be shrinking."""
+    """Whether float32 can judge this step. If χ² cannot confirm it, the gains must be shrinking.
+
+    Against four times its blur, χ² can tell a good step from a bad one.
+    """
     if not step.gain > finest_gain(w):
         return False
     return step.gain > 4 * blur(w) or (last_fall > 0 and step.gain < 0.25 * last_gain)
@@ -122,5 +123,8 @@ cdef inline Ending approach(Workspace *w) noexcept nogil:
 
 
 cdef inline bint is_confirmed(const Workspace *w, double chi2) noexcept nogil:
-    """Whether float64 finds about the χ² that the approach has promised, or less."""
-    return chi2 <= 1.01 * w.chi2 + (100 * ROUNDING) ** 2 * w.data_norm2
+    """Whether float64 finds about the χ² that the approach has promised, or less.
+
+    For data without noise, a float32 kernel may be a hundred times less accurate than we assume.
+    """
+    return chi2 <= CONFIRMED * w.chi2 + (100 * ROUNDING) ** 2 * w.data_norm2

@@ -9,8 +9,16 @@ from spectrakern._kernels.linalg cimport back_substitute, invert
 from spectrakern._kernels.problem cimport (
     AT_LOWER_BOUND, AT_UPPER_BOUND, FITTED, HELD, UNDETERMINED, Constraints,
 )
-from spectrakern._kernels.steps cimport covariance_pivot, factorise
+from spectrakern._kernels.steps cimport factorise
 from spectrakern._kernels.workspace cimport Workspace
+
+cdef extern from * nogil:
+    # The least ratio of a pivot to its diagonal entry: for Cholesky's factor to give errors to
+    # eight digits, and for a column to count as independent, given a Jacobian good to ten digits.
+    const double PRECISE_PIVOT "1e-7"
+    const double INDEPENDENT_PIVOT "1e-19"
+    const double VANISHED "1e-28"     # of its largest squared length: a column that is rounding
+    const double TAKES_PART "1e-10"   # the least share of a dependent column that another makes up
 
 
 cdef inline void flag_variables(Workspace *w, unsigned char *flags) noexcept nogil:
@@ -24,7 +32,7 @@ cdef inline void flag_variables(Workspace *w, unsigned char *flags) noexcept nog
             flags[i] = AT_LOWER_BOUND
         elif w.position[j] >= w.upper[j]:
             flags[i] = AT_UPPER_BOUND
-        elif w.diagonal[j] <= 1e-28 * w.scale[j]:
+        elif w.diagonal[j] <= VANISHED * w.scale[j]:
             flags[i] = UNDETERMINED
         else:
             flags[i] = FITTED
@@ -41,15 +49,15 @@ cdef inline void flag_dependent(Workspace *w, Py_ssize_t a, unsigned char *flags
     for b in range(a):
         i = w.moving[b]
         share = w.solution[b] * w.diagonal[i] * w.solution[b]
-        if share > 1e-10 * w.diagonal[j]:
+        if share > TAKES_PART * w.diagonal[j]:
             flags[w.constraints.leader[i]] = UNDETERMINED
 
 
 cdef inline Py_ssize_t invert_normal(Workspace *w, unsigned char *flags) noexcept nogil:
     """Fill `w.inverse` for the moving variables, and return their rank."""
     cdef Py_ssize_t a, rank = w.n_moving
-    if not (w.n_moving == w.m and w.least_pivot > covariance_pivot() and w.factor_damping == 0):
-        factorise(w, 0.0, covariance_pivot(), 1e-19)
+    if not (w.n_moving == w.m and w.least_pivot > PRECISE_PIVOT and w.factor_damping == 0):
+        factorise(w, 0.0, PRECISE_PIVOT, INDEPENDENT_PIVOT)
     for a in range(w.n_moving):
         if w.pivots[a] == 0:
             flag_dependent(w, a, flags)

@@ -15,6 +15,9 @@ from spectrakern._kernels.products cimport add_multiple, dot
 from spectrakern._kernels.table cimport Table
 from spectrakern._kernels.workspace cimport Workspace
 
+cdef extern from * nogil:
+    const double PROBE "0.1"  # the share of the step at which to measure the bend, as in the paper
+
 cdef enum:
     CRAWLING = 20     # steps after which a fit is taken to be in a curved valley
     CREEPING = 300    # and in one so narrow that it is worth
@@ -72,7 +75,7 @@ cdef inline void bend_step(Workspace *w) noexcept nogil:
     for j in range(w.m):
         w.bend[j] = 0
     for k in range(1 + REFINEMENTS if w.steps >= CREEPING else 1):
-        if not correct_bend(w, 1.0 if k else 0.1):
+        if not correct_bend(w, 1.0 if k else PROBE):
             break
     for j in range(w.m):
         w.step[j] += w.bend[j]

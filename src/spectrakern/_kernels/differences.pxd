@@ -17,12 +17,11 @@ from spectrakern._kernels.contract cimport (
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vabs, vec, vmax, vsum, where_less
 
 cdef extern from * nogil:
-    """
-    #define SK_SHARE 6e-6
-    #define SK_GOOD_ENOUGH 1e-8
-    """
-    const double SHARE "SK_SHARE"  # ∛ε: the best step, over the scale on which the model bends
-    const double GOOD_ENOUGH "SK_GOOD_ENOUGH"
+    const double SHARE "6e-6"  # ∛ε: the best step, over the scale on which the model bends
+    const double GOOD_ENOUGH "1e-8"
+    const double LEAP "1e4"  # the factor on a step that shows nothing of the right one
+    const double SHARP "0.5"  # a bend of this share of the change: the step spans a whole feature
+    const double BELIEVED "0.05"  # the most error of a slope that only a widened step has found
 
 cdef enum:
     MOST_TRIES = 12
@@ -61,7 +60,7 @@ cdef struct Difference:
 cdef struct Search:
     double narrow  # these two bracket the ideal step
     double wide
-    double growth  # 1e4, 1e8, 1e16, 1e32: the next widening of a step that had no effect at all
+    double growth  # LEAP, squared up to three times: widens a step that had no effect at all
 
 
 cdef inline Py_ssize_t vectors(Py_ssize_t n) noexcept nogil:
@@ -158,10 +157,10 @@ cdef inline double relative_error(const Difference *d) noexcept nogil:
 cdef inline double better_step(const Difference *d) noexcept nogil:
     """The step that balances rounding against truncation, after one that had an effect."""
     if d.change == 0:
-        return d.step * 1e-4  # the model is even here, or the step has jumped over a whole line
+        return d.step / LEAP  # the model is even here, or the step has jumped over a whole line
     cdef double rounding = fmax(d.noise / d.change, DBL_EPSILON), bent = curvature(d)
-    if bent > 0.5:
-        return d.step * 1e-4
+    if bent > SHARP:
+        return d.step / LEAP
     if bent == 0:
         return d.step * rounding * (SHARE / DBL_EPSILON)
     return d.step * cbrt(3 * rounding / (bent * bent))
@@ -171,16 +170,16 @@ cdef inline bint is_ragged(const Difference *d, const Difference *last) noexcept
     """Whether a narrower step shows that the last one's bend was noise in the function itself."""
     if not (d.code == KERNEL_OK and d.step < 0.25 * last.step and last.change > 0):
         return False
-    return 0 < curvature(last) < 0.5 and (d.bend > 0.5 * last.bend or d.change == 0)
+    return 0 < curvature(last) < SHARP and (d.bend > 0.5 * last.bend or d.change == 0)
 
 
 cdef inline double next_step(Search *search, const Difference *d) noexcept nogil:
     """Return the step to try after `d`, or 0 if no other is worth trying."""
-    cdef double step = d.step * 1e-4
+    cdef double step = d.step / LEAP
     if d.change > 0 or d.bend > 0:
         step = better_step(d)
     elif d.code == KERNEL_OK:
-        if search.growth > 1e33:
+        if search.growth > LEAP**8 * 10:
             return 0
         step, search.growth = d.step * search.growth, search.growth * search.growth
     if step > d.step:
@@ -197,7 +196,7 @@ cdef inline int derivative(Point *at, Py_ssize_t k, double *row) noexcept nogil:
     cdef double size = fabs(at.params[k]), widest = (at.guarded.upper[k] - at.guarded.lower[k]) / 4
     cdef double usual = fmin(SHARE * (size if size > 1e-290 else 1.0), widest / 2)
     cdef double step = usual, least = 1, noise = 0
-    cdef Search search = Search(fmax(4 * DBL_EPSILON * size, 1e-300), widest, 1e4)
+    cdef Search search = Search(fmax(4 * DBL_EPSILON * size, 1e-300), widest, LEAP)
     cdef Difference d, last = Difference(KERNEL_OK, 0, 0, 0, 0)
     cdef int code = KERNEL_UNDEFINED, _attempt
     memset(row, 0, at.n * sizeof(double))
@@ -216,7 +215,7 @@ cdef inline int derivative(Point *at, Py_ssize_t k, double *row) noexcept nogil:
             least = fmax(least, relative_error(&d))
         d.noise = fmax(d.noise, noise)
         # Where a narrower step had no effect, a sharp bend is a distant feature and no slope.
-        if relative_error(&d) < (least if search.growth == 1e4 else fmin(least, 0.05)):
+        if relative_error(&d) < (least if search.growth == LEAP else fmin(least, BELIEVED)):
             least = relative_error(&d)
             memcpy(row, at.first, at.n * sizeof(double))
         step, last = next_step(&search, &d) if least > GOOD_ENOUGH else 0, d

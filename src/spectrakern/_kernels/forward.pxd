@@ -11,18 +11,14 @@ from libc.string cimport memcpy, memset
 from spectrakern._kernels.contract cimport (
     KERNEL_NO_MEMORY, KERNEL_OK, KERNEL_UNDEFINED, aligned,
 )
-from spectrakern._kernels.differences cimport Guarded, Point, call, largest, vectors
+from spectrakern._kernels.differences cimport RAISED, Guarded, Point, call, largest, vectors
 from spectrakern._kernels.simd cimport LANES, load, splat, vabs, vec, vmax
 
 cdef extern from * nogil:
-    """
-    #define SK_FORWARD_SHARE 3e-8
-    #define SK_LEEWAY 1e3
-    """
     # A step should change the model by about √ε of its size. Up to LEEWAY times more or less than
     # that leaves five digits of the slope.
-    const double FORWARD_SHARE "SK_FORWARD_SHARE"
-    const double LEEWAY "SK_LEEWAY"
+    const double FORWARD_SHARE "3e-8"
+    const double LEEWAY "1e3"
 
 
 cdef inline double largest_change(const Point *at, const double *moved) noexcept nogil:
@@ -41,23 +37,23 @@ cdef inline int forward_row(Point *at, Py_ssize_t k, double size, float *row) no
     cdef double own = at.params[k], step = FORWARD_SHARE * (fabs(own) if own else 1.0)
     cdef double moved, excess, inverse
     cdef Py_ssize_t i
-    cdef int code, _attempt
-    for _attempt in range(2):
+    cdef int code, attempt
+    for attempt in range(2):
         moved = own + step if own + step <= at.guarded.upper[k] else own - step
         if moved < at.guarded.lower[k] or moved == own:
             break
         at.params[k] = moved
         code = call(&at.guarded.inner, at.n, at.stride, at.x, at.params, at.first, NULL)
         at.params[k] = own
-        if code != KERNEL_OK:
-            return code
+        if code != KERNEL_OK:  # a function may well refuse a step that we have widened
+            return KERNEL_UNDEFINED if attempt and code == RAISED else code
         excess = largest_change(at, at.first) / (FORWARD_SHARE * size)
         if 1 / LEEWAY < excess < LEEWAY:
             inverse = 1 / (moved - own)
             for i in range(at.n):
                 row[i] = <float>((at.first[i] - at.values[i]) * inverse)
             return KERNEL_OK
-        if not excess > 1e-2 / LEEWAY:  # a far wider step might reach what the function refuses
+        if not excess > 1e-2 / LEEWAY:  # too few digits to tell a better step
             break
         step /= excess
     return KERNEL_UNDEFINED

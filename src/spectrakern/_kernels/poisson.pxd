@@ -12,13 +12,10 @@ from spectrakern._kernels.simd cimport (
 )
 
 cdef extern from * nogil:
-    """
-    #define SK_VARIANCE_FLOOR 1e-4
-    """
     # The floor, as a share of the counts or of one count. A true mean this low gives a count at one
     # point in 10,000, so a fit that describes its data has the exact likelihood. A lower floor
     # would let the points where a poor start is negative drown all the others.
-    const double VARIANCE_FLOOR "SK_VARIANCE_FLOOR"
+    const double VARIANCE_FLOOR "1e-4"
 
 
 cdef inline double poisson_residual(

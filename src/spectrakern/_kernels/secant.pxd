@@ -11,11 +11,9 @@ from spectrakern._kernels.steps cimport Step, gradient, is_inside
 from spectrakern._kernels.workspace cimport NO_STEP, Workspace
 
 cdef extern from * nogil:
-    """
-    #define SK_SHORT_STEP 1e-2
-    """
     # Over a step that gains less than this share of χ², the curvature is as good as constant.
-    const double SHORT_STEP "SK_SHORT_STEP"
+    const double SHORT_STEP "1e-2"
+    const double LIGHT_DAMPING "0.1"  # of the least pivot: more would distort what is measured
 
 cdef enum:
     # The true curvature must be within this factor of that of JᵀJ, or χ² is no parabola yet.
@@ -44,7 +42,7 @@ cdef inline bint update_step(const Workspace *w, double *out) noexcept nogil:
 
 cdef inline Step improve(Workspace *w, Step step) noexcept nogil:
     """Remember `w.step`, and improve it if both it and the last one are free and hardly damped."""
-    cdef bint is_free = w.n_moving == w.m and w.damping < 0.1 * w.least_pivot
+    cdef bint is_free = w.n_moving == w.m and w.damping < LIGHT_DAMPING * w.least_pivot
     cdef bint follows = w.last.number == w.steps - 1 and w.last.chi2 - w.chi2 < SHORT_STEP * w.chi2
     cdef double gain = 0
     cdef Py_ssize_t j

@@ -11,6 +11,9 @@ from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vsum
 from spectrakern._kernels.table cimport Table
 from spectrakern._kernels.workspace cimport Workspace
 
+cdef extern from * nogil:
+    const double ROUNDED_GAIN "1e-24"  # of Σy²: what fitting the rounding of a constant gains
+
 cdef enum:
     # The steps after which a fit may be given up: if the scan looks like white noise, and if not.
     # A good start needs about five. One that must first find its bands may need dozens.
@@ -76,12 +79,16 @@ cdef inline bint looks_white(const Workspace *w) noexcept nogil:
 
 
 cdef inline bint is_signal(const Workspace *w, double chi2) noexcept nogil:
-    """Whether this χ² beats a constant by more than m parameters that search noise would."""
+    """Whether this χ² beats a constant by more than m parameters that search noise would.
+
+    They gain m variances on average, with a spread of √(2m), of which we allow four. Choosing the
+    best of n places for a band gains 2 ln n more.
+    """
     cdef double chance = w.m + 4 * sqrt(2.0 * w.m) + 2 * log(<double>w.valid)
     cdef double gain = w.flat_chi2 - chi2, variance = chi2 / max(w.valid - w.m, 1)
     if w.options.poisson:  # the deviance of sparse counts understates their noise
         variance = max(variance, 1.0)
-    return gain > 1e-24 * w.data_norm2 and gain > chance * variance
+    return gain > ROUNDED_GAIN * w.data_norm2 and gain > chance * variance
 
 
 cdef inline bint has_signal(Workspace *w) noexcept nogil:

@@ -26,14 +26,22 @@ from spectrakern._kernels.simd cimport prefetch
 from spectrakern._kernels.steps cimport Step, gradient, propose, select_moving
 from spectrakern._kernels.table cimport Passes
 from spectrakern._kernels.trial cimport (
-    must_stop, negligible_gain, return_to_origin, try_damped_step, try_step,
+    LEAST_DAMPING, must_stop, negligible_gain, return_to_origin, try_damped_step, try_step,
 )
 from spectrakern._kernels.workspace cimport Workspace, allocate
 
 from spectrakern import _kernels
 
-cdef extern from *:
+cdef extern from * nogil:
     const char *ISA "SK_ISA"
+    # At a standstill the gradient counts as zero if no variable alone could gain this share of χ²,
+    # or this share of Σy², which is the χ² of a model that is right to ten digits.
+    const double FLAT_GAIN "1e-6"
+    const double EXACT_FIT "1e-20"
+    const double SHORTEST "1e-12"  # of a Gauss–Newton step, after forty halvings
+
+cdef enum:
+    MILESTONE = 100  # steps, over which a long fit must still gain √tolerance/10 of χ²
 
 cdef Passes double_passes = all_passes()
 cdef const Passes *float_passes = <const Passes *><size_t>(
@@ -43,7 +51,7 @@ cdef const Passes *float_passes = <const Passes *><size_t>(
 
 cdef inline Status judge_standstill(Workspace *w) noexcept nogil:
     """Tell a minimum from a stall, once no step lowers χ² by a measurable amount."""
-    cdef double limit = max(w.options.tolerance, 1e-6) * w.chi2 + 1e-20 * w.data_norm2
+    cdef double limit = max(w.options.tolerance, FLAT_GAIN) * w.chi2 + EXACT_FIT * w.data_norm2
     cdef Py_ssize_t a, j
     refresh_normal(w)
     select_moving(w)
@@ -67,13 +75,13 @@ cdef inline Step lower_damping(Workspace *w) noexcept nogil:
     while True:
         w.damping *= 0.01
         step = propose(w, w.damping)
-        if step.gain > negligible_gain(w) or step.bounded or w.damping < 1e-40:
+        if step.gain > negligible_gain(w) or step.bounded or w.damping < LEAST_DAMPING:
             return step
 
 
 cdef inline bint has_levelled_off(const Workspace *w, double *milestone) noexcept nogil:
-    """Whether the last hundred steps gained next to nothing, as at the far end of a valley."""
-    if w.steps % 100:
+    """Whether the last MILESTONE steps gained next to nothing, as at the far end of a valley."""
+    if w.steps % MILESTONE:
         return False
     cdef double fall = milestone[0] - w.chi2
     milestone[0] = w.chi2
@@ -100,7 +108,7 @@ cdef Status levenberg_marquardt(Workspace *w) noexcept nogil:
             bend_step(w)
         fall = try_damped_step(w, step, 0.0)
         if fall < 0:
-            if w.damping > 1e40:
+            if w.damping > 1 / LEAST_DAMPING:
                 return judge_standstill(w)
             continue
         if is_hopeless(w, w.steps, fall):
@@ -127,7 +135,7 @@ cdef Status gauss_newton(Workspace *w) noexcept nogil:
             length *= 0.5
             if must_stop(w):
                 return ABORTED
-            if length * step.gain <= 0.1 * negligible or length < 1e-12:
+            if length * step.gain <= 0.1 * negligible or length < SHORTEST:
                 return judge_standstill(w)
         if is_hopeless(w, <int>(share * w.steps), (before - w.chi2) / share):
             return NO_SIGNAL

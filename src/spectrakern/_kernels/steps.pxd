@@ -14,6 +14,16 @@ from spectrakern._kernels.linalg cimport (
 from spectrakern._kernels.simd cimport LANES, any_less, load, splat, store, vec, vmin, where_less
 from spectrakern._kernels.workspace cimport Workspace, vectors
 
+cdef extern from * nogil:
+    # The least ratio of a pivot to its diagonal entry. Each leaves a step with about six digits, or
+    # two in float32. A QR loses half as many, and below its limit a column is left out.
+    const double CHOLESKY_PIVOT "1e-10"
+    const double ROUGH_PIVOT "2e-5"
+    const double QR_PIVOT "1e-26"
+    const double ROUNDED_COLUMN "1e-30"  # what is left of a column that is only rounding
+    const double SLIGHT_DAMPING "1e-3"   # of the least pivot: it changes a step by less than that
+    const double MOST_OF_THE_WAY "0.8"   # to a bound, at the first attempt
+
 
 cdef struct Step:
     double gain    # the fall in χ² that the linear model predicts
@@ -85,7 +95,9 @@ cdef inline void triangulate(Workspace *w) noexcept nogil:
     cdef Py_ssize_t i, j
     cdef double *column
     refresh_rows(w)
-    orthogonalise(w.exact.table.rows, w.m, w.exact.table.length, w.factor, w.pivots, w.width, 1e-30)
+    orthogonalise(
+        w.exact.table.rows, w.m, w.exact.table.length, w.factor, w.pivots, w.width, ROUNDED_COLUMN
+    )
     w.rows_current, w.has_triangle = False, True
     for j in range(w.m + 1):
         column = w.triangle + j * w.width
@@ -114,11 +126,6 @@ cdef inline void factorise_by_qr(Workspace *w, double damping, double least_pivo
     orthogonalise(w.stack_rows, count, w.stack_length, w.factor, w.pivots, w.width, least_pivot)
 
 
-cdef inline double covariance_pivot() noexcept nogil:
-    """The least relative pivot of a Cholesky factor that is good enough for the covariance."""
-    return 1e-7
-
-
 cdef inline bint factorise(
     Workspace *w, double damping, double cholesky_limit, double qr_limit,
 ) noexcept nogil:
@@ -134,7 +141,7 @@ cdef inline bint factorise(
 cdef inline bint reuse_factor(Workspace *w) noexcept nogil:
     """Give the factor the new gradient, if JᵀJ is still the same and its damping hardly counts."""
     cdef Py_ssize_t j
-    if w.normal_current or w.n_moving < w.m or not w.factor_damping < 1e-3 * w.least_pivot:
+    if w.normal_current or w.n_moving < w.m or w.factor_damping >= SLIGHT_DAMPING * w.least_pivot:
         return False
     for j in range(w.m):
         w.solution[j] = gradient(w, j)
@@ -160,7 +167,7 @@ cdef inline bint pin_first_crossing(Workspace *w) noexcept nogil:
     if first < 0:
         return False
     j = w.moving[first]
-    w.step[j] = first_room if w.crossed[j] else 0.8 * first_room
+    w.step[j] = first_room if w.crossed[j] else MOST_OF_THE_WAY * first_room
     w.n_moving -= 1
     for a in range(first, w.n_moving):
         w.moving[a] = w.moving[a + 1]
@@ -183,10 +190,10 @@ cdef inline Step propose(Workspace *w, double damping) noexcept nogil:
     """Fill `w.step`. The gain is NaN if float32 has too few digits for these equations."""
     cdef Step step = Step(0.0, False)
     cdef Py_ssize_t a, j
-    cdef double right
+    cdef double least_pivot = ROUGH_PIVOT if is_rough(w) else CHOLESKY_PIVOT, right
     select_moving(w)
     while True:
-        if not (reuse_factor(w) or factorise(w, damping, 2e-5 if is_rough(w) else 1e-10, 1e-26)):
+        if not (reuse_factor(w) or factorise(w, damping, least_pivot, QR_PIVOT)):
             return Step(NAN, False)
         back_substitute(w.factor, w.n_moving, w.width, w.solution)
         if not pin_first_crossing(w):

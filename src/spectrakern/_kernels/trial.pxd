@@ -8,6 +8,18 @@ from spectrakern._kernels.evaluation cimport evaluate, is_rough, linearise, refr
 from spectrakern._kernels.steps cimport Step, note_crossings, place_trial
 from spectrakern._kernels.workspace cimport NO_STEP, Workspace
 
+cdef extern from * nogil:
+    const double FIRST_DAMPING "1e-3"  # as Madsen, Nielsen and Tingleff (2004) advise
+    const double LEAST_DAMPING "1e-40"  # far below any pivot; its inverse is the most
+    const double QUICKEST_RELEASE "0.1"  # the damping falls by at most this factor a step
+    const double CHI2_ROUNDING "4e-16"  # of |r|·|y|: twice the rounding of the model
+    const double SUFFICIENT_FALL "1e-4"  # of the predicted one, as in MINPACK
+    const double PLATEAU "1e-8"  # a squared column length that falls by this has lost its effect
+    # JᵀJ, the dearest part of a step, hardly changes over one that gains less than this share of
+    # χ², and as much as was predicted to within the next.
+    const double CLOSE_BY_GAIN "3e-3"
+    const double AS_PREDICTED "0.1"
+
 
 cdef inline bint must_stop(const Workspace *w) noexcept nogil:
     cdef const int *cancel = w.options.cancel
@@ -16,7 +28,8 @@ cdef inline bint must_stop(const Workspace *w) noexcept nogil:
 
 cdef inline void return_to_origin(Workspace *w) noexcept nogil:
     cdef Py_ssize_t j
-    w.steps, w.damping, w.growth, w.last.number, w.last.chi2 = 0, 1e-3, 2, NO_STEP, 0
+    w.steps, w.damping, w.growth = 0, FIRST_DAMPING, 2
+    w.last.number, w.last.chi2 = NO_STEP, 0
     for j in range(w.m):
         w.position[j] = w.origin[j]
         w.scale[j] = w.crossed[j] = 0
@@ -24,7 +37,7 @@ cdef inline void return_to_origin(Workspace *w) noexcept nogil:
 
 cdef inline double negligible_gain(const Workspace *w) noexcept nogil:
     """The tolerance, and how much χ² changes when the model is rounded."""
-    return w.options.tolerance * w.chi2 + 4e-16 * sqrt(w.chi2 * w.data_norm2)
+    return w.options.tolerance * w.chi2 + CHI2_ROUNDING * sqrt(w.chi2 * w.data_norm2)
 
 
 cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noexcept nogil:
@@ -40,7 +53,7 @@ cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noex
     if not linearise(w, False):
         return False
     for j in range(0 if bounded else w.m):
-        if w.diagonal[j] < 1e-8 * before[j]:
+        if w.diagonal[j] < PLATEAU * before[j]:
             return False
     return True
 
@@ -65,8 +78,9 @@ cdef inline double try_step(
         fall = step.gain
     if not fall > required:
         return -1 if chi2 < INFINITY else -INFINITY
-    # JᵀJ, the dearest part of a step, hardly changes over a short one that went as predicted.
-    cdef bint close_by = may_reuse and fall < 3e-3 * chi2 and 0.9 < fall / step.gain < 1.1
+    cdef bint close_by = (
+        may_reuse and fall < CLOSE_BY_GAIN * chi2 and abs(fall / step.gain - 1) < AS_PREDICTED
+    )
     if not linearise_trial(w, step.bounded, close_by):
         evaluate(w, w.position)
         linearise(w, False)
@@ -80,7 +94,7 @@ cdef inline double try_damped_step(Workspace *w, Step step, double blur) noexcep
     """As `try_step`, for Levenberg–Marquardt."""
     cdef double fall = -1, ratio
     if step.gain > 0:
-        fall = try_step(w, step, 1.0, 1e-4 * step.gain, blur, w.steps < CRAWLING // 2)
+        fall = try_step(w, step, 1.0, SUFFICIENT_FALL * step.gain, blur, w.steps < CRAWLING // 2)
     if fall == -INFINITY and is_rough(w):  # that says nothing about float64
         return fall
     if fall < 0:
@@ -88,5 +102,6 @@ cdef inline double try_damped_step(Workspace *w, Step step, double blur) noexcep
         w.damping, w.growth = w.damping * w.growth, 2 * w.growth
     else:  # Nielsen's rule, but quicker to let go when the linear model predicts well
         ratio = 2 * fall / step.gain - 1
-        w.damping, w.growth = max(w.damping * max(0.1, 1 - ratio * ratio * ratio), 1e-40), 2
+        w.damping *= max(QUICKEST_RELEASE, 1 - ratio * ratio * ratio)
+        w.damping, w.growth = max(w.damping, LEAST_DAMPING), 2
     return fall
