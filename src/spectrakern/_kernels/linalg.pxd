@@ -16,17 +16,19 @@ cdef inline double cholesky(
     Return the least ratio of a pivot to its diagonal entry, or 0 if that is below `least_pivot`.
     """
     cdef Py_ssize_t last = m // LANES, j, i, k
-    cdef double inverse, loss = 1
+    cdef double inverse, loss = 1, pivot = a[0]
     cdef double *row
     cdef vec scaled
     for j in range(m):
         d[j] = a[j * width + j]
     for j in range(m):
         row = a + j * width
-        if not row[j] > least_pivot * d[j]:
+        if not pivot > least_pivot * d[j]:
             return 0
-        inverse = 1.0 / row[j]
-        loss, d[j] = max(loss, d[j] * inverse), row[j]
+        inverse = 1.0 / pivot
+        loss, d[j] = max(loss, d[j] * inverse), pivot
+        if j + 1 < m:  # ahead of the rest, so that its division need not wait for them
+            pivot = row[width + j + 1] - row[j + 1] * (row[j + 1] * inverse)
         # Rows below take from the part of this one that is not yet scaled, so go from the right.
         for k in range(last, (j + 1) // LANES - 1, -1):
             scaled = load(row + k * LANES) * inverse
@@ -103,7 +105,7 @@ cdef inline void invert(
                 total -= u[j * width + i] * load(out + i * width + k * LANES)
             store(row + k * LANES, total)
         diagonal = 1.0 / d[j] if d[j] > 0 else 0.0
-        for i in range(j + 1, m):
+        for i in range(m - 1, j, -1):
             diagonal -= u[j * width + i] * row[i]
             out[i * width + j] = row[i]
         row[j] = diagonal

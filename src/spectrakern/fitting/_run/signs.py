@@ -22,6 +22,7 @@ from .._search.base import standardise
 CLEAR_MAJORITY = 0.5
 SIGNIFICANT = 9.0  # (amplitude / error)² of a band that has a sign
 GLANCE = 30  # steps that suffice to see the signs of a fit
+GLANCE_TOLERANCE = 1e-3  # of χ²: about one standard error, which decides no significant sign
 
 
 def agreement(curve: Curve[Any], values: FloatArray, reference: FloatArray) -> FloatArray:
@@ -102,9 +103,8 @@ def convention_for(problem: Problem, sample: Chunk, start: FloatArray) -> Conven
     if not problem.curve.mirrored:
         return Convention()
     out = Outcome.empty(len(sample.y), start.shape[1], errors=False)
-    problem._replace(solver=replace(problem.solver, max_iterations=GLANCE)).solve(
-        *sample, start, out
-    )
+    glance = replace(problem.solver, max_iterations=GLANCE, tolerance=GLANCE_TOLERANCE)
+    problem._replace(solver=glance).solve(*sample, start, out)
     values = out.values[out.status <= MAX_ITERATIONS]
     moved = problem.constraints.variables.leader
     if not len(values) or (start[:, moved] != start[0, moved]).any():
