@@ -100,7 +100,7 @@ def test_a_series_is_tabulated_against_its_delays(ser, tmp_path, capsys, options
     assert_array_equal(table["delay"], DELAYS)
     assert_allclose(table["area_1"] / 2**20, RECOVERED, atol=0.01)  # SW/2 is 1 ppm
     printed = [line.split() for line in capsys.readouterr().out.splitlines()[-8:]]
-    assert printed[0] == ["delay", "area_1", "status"]
+    assert printed[0][:3] == ["delay", "area_1", "status"]
     assert_allclose([float(row[1]) for row in printed[1:]], table["area_1"], rtol=1e-4)
 
 

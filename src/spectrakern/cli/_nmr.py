@@ -150,6 +150,8 @@ def _areas(result: BatchResult[Any] | GlobalResult) -> str:
         pairs = zip(table[name][:_LISTED_SCANS], table[f"{name}_error"], strict=False)
         columns[name] = [f"{area:.5g} +- {error:.2g}" for area, error in pairs]
     columns["status"] = table["status"][:_LISTED_SCANS].tolist()
+    if "flagged" in table and table["flagged"][:_LISTED_SCANS].any():
+        columns["warning"] = np.where(table["flagged"][:_LISTED_SCANS], "yes", "no").tolist()
     cells = [[name, *column] for name, column in columns.items()]
     cells = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     lines = ["", *("  " + "  ".join(row) for row in zip(*cells, strict=True))]
