@@ -58,3 +58,12 @@ def test_a_scan_does_not_depend_on_the_one_before(isa):
         alone = run(_kernels.residuals.examine, x, y[k, None], None, curve[k, None], 0)
         for got, wanted in zip(alone, together, strict=True):
             np.testing.assert_array_equal(got[0], wanted[k])
+
+
+@pytest.mark.parametrize("n", [3, 32, 77])
+def test_lagged_products_match_their_reference(isa, n):
+    first, second = np.random.default_rng(n).standard_normal((2, 3, 4, n))
+    last, ours, expected = np.array([0, 5, 2], np.intc), *np.ones((2, 6, 3, 4))
+    _kernels.residuals.lagged_products(first, second, last, ours)
+    reference.lagged_products(first, second, last, expected)
+    np.testing.assert_allclose(ours, expected, atol=1e-13)

@@ -77,8 +77,8 @@ cdef inline bint is_a_curve(
     """Whether the residual is a smooth curve under any white noise, by how its roughness grows.
 
     From a stride of 1 to 2 it grows by more than 1 + ρ for correlated noise, and by 1 for white
-    noise. From 2 to 4 it grows less for most smoothed noise, and for a Savitzky-Golay filter up to
-    4.3 times, or 1.6 times the first factor. A smooth curve, which comes to the fore as the stride
+    noise. From 2 to 4 it grows by less than that, or for a running mean up to 3.5 times, and for a
+    Savitzky-Golay filter 4.3. A smooth curve, which comes to the fore as the stride
     grows, gives up to 16. So does heavily smoothed noise, but that does not follow the level as
     a wrong line shape does. These limits are from simulations.
     """
@@ -86,7 +86,8 @@ cdef inline bint is_a_curve(
     if first < 1 + 0.5 * correlation:
         return True
     cdef double second = roughness(p, t, 4) / middle
-    return second > min(1.8 * first, max(4.6, 0.92 * first)) or (with_level and second > 8)
+    cdef double most = max(min(max(1.8 * first, 3.6), 4.6), 0.92 * first)
+    return second > most or (with_level and second > 8)
 
 
 cdef inline double correlation_length(Points *p, const double *t, double sd) noexcept nogil:

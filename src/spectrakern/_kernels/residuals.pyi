@@ -16,3 +16,6 @@ def examine(
     shape: FloatArray | None,
     spikes: NDArray[np.uint8] | None,
 ) -> None: ...
+def lagged_products(
+    first: FloatArray, second: FloatArray, last: NDArray[np.intc], out: FloatArray
+) -> None: ...

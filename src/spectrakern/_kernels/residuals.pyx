@@ -12,6 +12,7 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from spectrakern._kernels.buffers cimport items, source, target
+from spectrakern._kernels.products cimport dot
 from spectrakern._kernels.residual_points cimport (
     FEWEST_POINTS, Points, Range, allocate, load_axis, load_points, mean_square, range_of, total,
     trimmed_variance,
@@ -22,7 +23,7 @@ from spectrakern._kernels.residual_structure cimport SHAPED, SMOOTH, Structure, 
 from spectrakern._kernels.residual_variance cimport (
     LEVEL_TERMS, X_TERMS, count_terms, estimate_variance, even_variance, take_differences,
 )
-from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax, vsqrt
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax, vsqrt, vsum
 
 cdef enum:  # the bits of `findings`
     WITH_LEVEL = 1
@@ -228,3 +229,30 @@ def examine(x, y, sigma, curve, int mode, findings, scale, inflation, terms, sha
             if all_spikes != NULL:
                 write_spikes(&p, &v, n, all_spikes + s * n)
     free(memory)
+
+
+cdef inline double shifted_dot(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t whole = n // (4 * LANES) * (4 * LANES), i
+    cdef vec rest = splat(0.0)
+    cdef double found = dot(a, b, whole)
+    for i in range(whole // LANES, n // LANES):
+        rest += load(a + i * LANES) * load(b + i * LANES)
+    for i in range(n // LANES * LANES, n):
+        found += a[i] * b[i]
+    return found + vsum(rest)
+
+
+def lagged_products(first, second, last, out):
+    """out[k, s, r] = Σ first[s, r, i + k] second[s, r, i] for k up to last[s], and 0 beyond."""
+    cdef Py_ssize_t scans = first.shape[0], rows = first.shape[1], n = first.shape[2]
+    cdef Py_ssize_t lags = len(out), count = scans * rows, row, k
+    cdef const double *a = source(first, count * n)
+    cdef const double *b = source(second, count * n)
+    cdef const int *lasts = <int *>items(last, "il", sizeof(int), scans, False)
+    cdef double *products = target(out, lags * count)
+    with nogil:
+        for row in range(count):
+            for k in range(lags):
+                products[k * count + row] = 0
+                if k <= lasts[row // rows] and k < n:
+                    products[k * count + row] = shifted_dot(a + row * n + k, b + row * n, n - k)

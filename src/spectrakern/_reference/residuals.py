@@ -61,6 +61,15 @@ def examine(
             spikes[s] = marked
 
 
+def lagged_products(
+    first: FloatArray, second: FloatArray, last: NDArray[np.intc], out: FloatArray
+) -> None:
+    n = first.shape[2]
+    for k in range(len(out)):
+        products = (first[..., k:] * second[..., : max(n - k, 0)]).sum(axis=2)
+        out[k] = np.where(k <= last[:, None], products, 0)
+
+
 def _windows(a: FloatArray, width: int) -> FloatArray:
     """Return the window about each point, moved inwards at the ends."""
     first = np.clip(np.arange(a.size) - width // 2, 0, a.size - width)
@@ -220,7 +229,7 @@ def _structure(t: FloatArray, with_level: bool) -> tuple[int, float]:
         return MISFIT * _has_bump(t), 1.0
     rough = [_trimmed_variance(t[2 * k :] + t[: -2 * k] - 2 * t[k:-k], 1e-6) for k in (1, 2, 4)]
     first, second = rough[1] / rough[0], rough[2] / rough[1]
-    most = min(1.8 * first, max(4.6, 0.92 * first), 8 if with_level else np.inf)
+    most = min(max(np.clip(1.8 * first, 3.6, 4.6), 0.92 * first), 8 if with_level else np.inf)
     if first < 1 + lag / 2 or second > most:
         return MISFIT, 1.0
     variance = _trimmed_variance(t, 1e-6)

@@ -235,7 +235,7 @@ def test_a_batch_hides_no_warning(tmp_path):
 
 
 def test_a_large_batch_says_that_it_sampled():
-    assert "on a sample of" in MODEL.fit_batch(X, noisy("white", CURVE, 201), TRUTH).summary()
+    assert "on a sample of" in MODEL.fit_batch(X, noisy("white", CURVE, 101), TRUTH).summary()
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _kernels
 from ..._base.typing import FloatArray
 from .backend import evaluate
 from .noise import sorting_order
@@ -35,63 +36,72 @@ def correlated_variances(
 
     `inverse` is C, shape (scans, p, p), with zeros for what is not fitted.
     """
-    size = max(NUMBERS_PER_BLOCK // (values.shape[1] * chunk.y.shape[1]), 1)
-    blocks = [slice(first, first + size) for first in range(0, len(values), size)]
     with np.errstate(all="ignore"):
-        found = [_block(problem, chunk.take(b), values[b], inverse[b]) for b in blocks]
-    return np.concatenate([mean for mean, _ in found]), np.concatenate([own for _, own in found])
-
-
-def _weighted(problem: Problem, chunk: Chunk, values: FloatArray) -> list[FloatArray]:
-    """Return the real residuals (scans, 1, n) and Jacobians (scans, p, n), in order of x."""
-    curve = problem.curve.within(problem.constraints.variables)
-    residuals = chunk.y - evaluate(curve, chunk.x, values)
-    arrays = [residuals[:, None], evaluate(curve, chunk.x, values, derivatives=True)]
-    if chunk.sigma is not None:
-        arrays = [array * (1 / chunk.sigma[:, None]) for array in arrays]
-    if (missing := np.isnan(chunk.y)).any():
-        arrays = [np.where(missing[:, None], 0, array) for array in arrays]
-    if (order := sorting_order(chunk.x)) is not None:
-        arrays = [np.take_along_axis(array, order[:, None], axis=2) for array in arrays]
-    return [np.dstack([a.real, a.imag]) if np.iscomplexobj(a) else a for a in arrays]
-
-
-def _lagged(first: FloatArray, second: FloatArray, lags: int) -> FloatArray:
-    """Return the sums of products along the last axis at lags 0 to `lags`, as a first axis."""
-    n = first.shape[-1]
-    return np.array([np.vecdot(first[..., k:], second[..., : n - k]) for k in range(lags + 1)])
-
-
-def _reach(residuals: FloatArray) -> tuple[FloatArray, NDArray[np.intp]]:
-    """Return c(k), and for each scan the last lag that counts.
-
-    That is a little beyond the first c(k) ≤ 0, which the absorbed noise brings forward.
-    """
-    products = _lagged(residuals, residuals, min(residuals.shape[1] // 4, LONGEST_LAG))
-    positive: Any = np.logical_and.accumulate(products > 0).sum(axis=0)
-    last = np.minimum(positive + positive // 4, len(products) - 1)
-    return products[: last.max() + 1], last
-
-
-def _block(
-    problem: Problem, chunk: Chunk, values: FloatArray, inverse: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    residuals, jacobian = _weighted(problem, chunk, values)
-    products, last = _reach(residuals[:, 0])
-    lags, influence = np.arange(len(products))[:, None], inverse @ jacobian
-    points = np.count_nonzero(~np.isnan(chunk.y), axis=1) * (1 + problem.curve.is_complex)
-    pairs, sides = points * (1 - lags / residuals.shape[2]), (2 - (lags == 0)) * (lags <= last)
-
-    def total(terms: FloatArray) -> FloatArray:
-        return np.cumsum(terms, axis=0)[-1]  # in one order, whatever the other scans' lags
-
-    hat = _lagged(influence, jacobian, len(products) - 1).sum(axis=2)
-    share = sides * hat / (hat[0] * pairs)
-    mean = total(share * products) / (1 - np.minimum(total(share * hat), MOST_ABSORBED))
-    noise = (products + mean * hat) / pairs
-    spread = _lagged(influence, influence, len(products) - 1)
-    own = total((sides * noise)[..., None] * spread) / spread[0]
+        residuals = _weighted(chunk, (chunk.y - evaluate(problem.curve, chunk.x, values))[:, None])
+        products, last = _reach(residuals)
+        hat, spread = _jacobian_sums(problem, chunk, values, inverse, last)
+        points = np.count_nonzero(~np.isnan(chunk.y), axis=1) * (1 + problem.curve.is_complex)
+        lags = np.arange(len(products))[:, None]
+        pairs, sides = points * (1 - lags / residuals.shape[2]), (2 - (lags == 0)) * (lags <= last)
+        share = sides * hat / (hat[0] * pairs)
+        mean = _total(share * products) / (1 - np.minimum(_total(share * hat), MOST_ABSORBED))
+        noise = (products + mean * hat) / pairs
+        own = _total((sides * noise)[..., None] * spread) / spread[0]
     # λ is itself uncertain: this widens a 95% interval as Student's t would.
     doubt = 1 + 1.2 * (2 * last + 1) / points
     white = np.fmax(noise[0], products[0] / points)
     return doubt * np.fmax(mean, white), doubt[:, None] * np.fmax(own, white[:, None])
+
+
+def _weighted(chunk: Chunk, rows: NDArray[Any]) -> FloatArray:
+    """Return `rows` (scans, r, n) over σ: real, in order of x, and 0 at missing points."""
+    if chunk.sigma is not None:
+        rows = rows * (1 / chunk.sigma[:, None])
+    if (missing := np.isnan(chunk.y)).any():
+        rows = np.where(missing[:, None], 0, rows)
+    if (order := sorting_order(chunk.x)) is not None:
+        rows = np.take_along_axis(rows, order[:, None], axis=2)
+    return np.dstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+def _lagged(first: FloatArray, second: FloatArray, last: NDArray[np.intc]) -> FloatArray:
+    """Return the sums of products of (scans, rows, n) arrays, as (lags, scans, rows).
+
+    They are 0 beyond each scan's `last` lag.
+    """
+    out = np.empty((last.max() + 1, *first.shape[:2]))
+    _kernels.residuals.lagged_products(*map(np.ascontiguousarray, (first, second)), last, out)
+    return out
+
+
+def _reach(residuals: FloatArray) -> tuple[FloatArray, NDArray[np.intc]]:
+    """Return c(k), and for each scan the last lag that counts.
+
+    That is a little beyond the first c(k) ≤ 0, which the absorbed noise brings forward.
+    """
+    most = np.full(len(residuals), min(residuals.shape[2] // 4, LONGEST_LAG), np.intc)
+    products = _lagged(residuals, residuals, most)[..., 0]
+    positive: Any = np.logical_and.accumulate(products > 0).sum(axis=0)
+    last = np.minimum(positive + positive // 4, most).astype(np.intc)
+    return products[: last.max() + 1], last
+
+
+def _jacobian_sums(
+    problem: Problem, chunk: Chunk, values: FloatArray, inverse: FloatArray, last: Any
+) -> tuple[FloatArray, FloatArray]:
+    """Return h(k), shape (lags, scans), and the products of each row of B, (lags, scans, p)."""
+    curve = problem.curve.within(problem.constraints.variables)
+    hat, spread = np.zeros((last.max() + 1, len(values))), np.zeros((last.max() + 1, *values.shape))
+    size = max(NUMBERS_PER_BLOCK // (values.shape[1] * chunk.y.shape[1]), 1)
+    for first in range(0, len(values), size):
+        own = chunk.take(rows := slice(first, first + size))
+        jacobian = _weighted(own, evaluate(curve, own.x, values[rows], derivatives=True))
+        influence, lags = inverse[rows] @ jacobian, slice(last[rows].max() + 1)
+        hat[lags, rows] = _lagged(influence, jacobian, last[rows]).sum(axis=2)
+        spread[lags, rows] = _lagged(influence, influence, last[rows])
+    return hat, spread
+
+
+def _total(terms: FloatArray) -> FloatArray:
+    """Add along the lags in one order, so that a scan's sum does not depend on the others'."""
+    return np.cumsum(terms, axis=0)[-1]

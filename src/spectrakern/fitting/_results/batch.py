@@ -179,7 +179,7 @@ class BatchResult(Fits[M]):
     def flagged(self) -> NDArray[np.bool_]:
         """Which scans have a warning of their own, beyond any that holds for the whole batch.
 
-        This is worked out on first use, from the data. In a batch of more than 200 scans, the few
+        This is worked out on first use, from the data. In a batch of more than 100 scans, the few
         warnings that need further fits are sought only in a sample, and `summary` says so.
         """
         return self._shaped(self._flags.flagged)

@@ -16,9 +16,10 @@ from .checks import Check, FitChunk, as_caution
 from .diagnosis import outcome_checks
 
 # Warnings that need further fits are sought in every scan of a batch up to this size. In a larger
-# one they are sought in a small sample, and in a larger sample if the small one has any.
-ALL_ONE_BY_ONE = 200
-SCANS_PER_SAMPLE, SMALL_SAMPLE, LARGE_SAMPLE = 2000, 3, 64
+# one they are sought in a small sample, and in a larger sample if the small one has any. One such
+# check takes as long as a thousand plain fits.
+ALL_ONE_BY_ONE = 100
+SCANS_PER_SAMPLE, SMALL_SAMPLE, LARGE_SAMPLE = 10_000, 2, 64
 
 # A scan fits far worse than the rest if its reduced χ² passes their median by this factor, and also
 # by so many robust standard deviations of the logarithm.
