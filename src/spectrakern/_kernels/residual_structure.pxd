@@ -78,9 +78,9 @@ cdef inline bint is_a_curve(
 
     From a stride of 1 to 2 it grows by more than 1 + ρ for correlated noise, and by 1 for white
     noise. From 2 to 4 it grows by less than that, or for a running mean up to 3.5 times, and for a
-    Savitzky-Golay filter 4.3. A smooth curve, which comes to the fore as the stride
-    grows, gives up to 16. So does heavily smoothed noise, but that does not follow the level as
-    a wrong line shape does. These limits are from simulations.
+    Savitzky-Golay filter 4.3. A smooth curve, which comes to the fore as the stride grows, gives up
+    to 16. So does heavily smoothed noise, but that does not follow the level as a wrong line shape
+    does. These limits are from simulations.
     """
     cdef double middle = roughness(p, t, 2), first = middle / roughness(p, t, 1)
     if first < 1 + 0.5 * correlation:
