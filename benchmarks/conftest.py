@@ -58,6 +58,12 @@ def compare(benchmark):
     return run
 
 
+@pytest.fixture
+def add_row():
+    """Add a row to the table, for work that was timed in another process. Times are in seconds."""
+    return lambda work, ours, peer, theirs: ROWS.append((work, ours, peer, theirs))
+
+
 def duration(seconds):
     for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
         if seconds >= size:

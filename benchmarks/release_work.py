@@ -1,4 +1,4 @@
-"""Batch fits for `test_release.py`. Run as a script, it times each that is named on its input.
+"""Batch fits for `test_against_release.py`. As a script, it times each one named on its input.
 
 It uses nothing that the first release lacks, so that the same work runs under both.
 """

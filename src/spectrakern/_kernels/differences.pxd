@@ -67,6 +67,14 @@ cdef inline Py_ssize_t vectors(Py_ssize_t n) noexcept nogil:
     return (n + LANES - 1) // LANES
 
 
+cdef inline bint are_finite(Py_ssize_t count, const double *params) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        if not isfinite(params[k]):
+            return False
+    return True
+
+
 cdef inline double largest(vec v) noexcept nogil:
     cdef double lanes[LANES]
     cdef int i
@@ -247,10 +255,8 @@ cdef inline int guarded_kernel(
 ) noexcept nogil:
     cdef const Guarded *guarded = <const Guarded *>data
     cdef Point at = Point(guarded, n, stride, x, values, NULL, NULL, NULL)
-    cdef Py_ssize_t k
-    for k in range(guarded.inner.n_params):
-        if not isfinite(params[k]):
-            return KERNEL_UNDEFINED
+    if not are_finite(guarded.inner.n_params, params):
+        return KERNEL_UNDEFINED
     if guarded.has_jacobian or jacobian == NULL:
         return call(&guarded.inner, n, stride, x, params, values, jacobian)
     cdef int code = call(&guarded.inner, n, stride, x, params, values, NULL)

@@ -4,14 +4,16 @@
 # at half the calls of central ones. Their seven digits are all that a float holds. Where they may
 # have fewer it gives up, and leaves the fit to `differences.pxd`.
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from spectrakern._kernels.contract cimport (
     KERNEL_NO_MEMORY, KERNEL_OK, KERNEL_UNDEFINED, aligned,
 )
-from spectrakern._kernels.differences cimport RAISED, Guarded, Point, call, largest, vectors
+from spectrakern._kernels.differences cimport (
+    RAISED, Guarded, Point, are_finite, call, largest, vectors,
+)
 from spectrakern._kernels.simd cimport LANES, load, splat, vabs, vec, vmax
 
 cdef extern from * nogil:
@@ -79,10 +81,9 @@ cdef inline int forward_kernel(
     float *values, float *jacobian, void *data,
 ) noexcept nogil:
     cdef const Guarded *guarded = <const Guarded *>data
-    cdef Py_ssize_t p = guarded.inner.n_params, k
-    for k in range(p):
-        if not isfinite(params[k]):
-            return KERNEL_UNDEFINED
+    cdef Py_ssize_t p = guarded.inner.n_params
+    if not are_finite(p, params):
+        return KERNEL_UNDEFINED
     cdef void *memory = malloc((2 * stride + p + 8) * sizeof(double))
     if memory == NULL:
         return KERNEL_NO_MEMORY

@@ -3,6 +3,7 @@
 # A fit to bare noise has no minimum worth the name. Its bands chase single points and each other
 # for thousands of steps, only to end as NO_SIGNAL.
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport log, sqrt
 
 from spectrakern._kernels.poisson cimport least_deviance, poisson_residual
@@ -91,12 +92,21 @@ cdef inline bint is_signal(const Workspace *w, double chi2) noexcept nogil:
     return gain > ROUNDED_GAIN * w.data_norm2 and gain > chance * variance
 
 
-cdef inline bint has_signal(Workspace *w) noexcept nogil:
+cdef inline double least_flat_chi2(const Workspace *w) noexcept nogil:
+    """A lower bound on `flat_chi2` that is quick to find, and settles nearly every scan."""
     cdef const Table *t = &w.exact.table
     if t.poisson:
-        w.flat_chi2 = least_deviance(t.length, t.y, t.present, w.data_norm2 / w.valid)
-        if is_signal(w, w.chi2):
-            return True
+        return least_deviance(t.length, t.y, t.present, w.data_norm2 / w.valid)
+    if t.weighted or w.options.levels > 1:
+        return 0
+    cdef double total = dot(t.y, t.present, t.length)
+    return (1 - 4 * t.n * DBL_EPSILON) * w.data_norm2 - total * total / t.n
+
+
+cdef inline bint has_signal(Workspace *w) noexcept nogil:
+    w.flat_chi2 = least_flat_chi2(w)
+    if is_signal(w, w.chi2):
+        return True
     w.flat_chi2 = flat_chi2(w)
     return is_signal(w, w.chi2)
 

@@ -48,7 +48,8 @@ def negate(problem: Problem, out: Outcome, where: Any) -> None:
 
 def turn_towards(problem: Problem, out: Outcome, reference: FloatArray) -> None:
     """Give each fit the overall sign of its reference, in place."""
-    if problem.curve.mirrored:
+    own = list(problem.curve.mirrored)
+    if (out.values[:, own] * reference[..., own] < 0).any():  # or nothing could vote against
         negate(problem, out, agreement(problem.curve, out.values, reference) < -CLEAR_MAJORITY)
 
 
