@@ -22,6 +22,17 @@ def test_scans_without_signal_are_given_up_early(isa, name):
     assert fits.iterations.mean() < 30
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1.0, 1e200])
+def test_noise_about_a_high_level_is_no_signal_under_any_weights(isa, unit):
+    model, x, truth = EXAMPLES["nmr-lorentz"]
+    rng = np.random.default_rng(0)
+    sigma = rng.uniform(1, 3, x.size)
+    y = 1e4 + sigma * rng.standard_normal((5, x.size))
+    start = {k: v * unit if k.startswith("area") else v for k, v in truth.items()}
+    fits = model.fit_batch(x, y * unit, start | {"baseline": 1e4 * unit}, sigma=sigma * unit)
+    assert not fits.success.any()
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_solver_gives_up_a_dark_scan(solver):
     model, x, truth = EXAMPLES["sfg-Aa"]

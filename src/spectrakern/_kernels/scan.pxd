@@ -28,12 +28,14 @@ cdef inline vec where_present(vec y, vec value) noexcept nogil:
 cdef inline bint load_plain(Workspace *w, Table *t) noexcept nogil:
     """Take a scan that needs no weights. Return False if it turns out to need them."""
     w.data_norm2, w.valid, w.unit = dot(t.y, t.y, t.length), t.n, 1.0
+    w.data_sum, w.weight_sum = dot(t.y, t.present, t.length), t.n
     return 1.0 / (<long long>1 << 2 * OCTAVES) < w.data_norm2 < <long long>1 << 3 * OCTAVES
 
 
 cdef inline bint load_weighted(Workspace *w, Table *t, const double *sigma) noexcept nogil:
     """Take any scan. Return False if it holds an infinity."""
     cdef vec zero = splat(0.0), one = splat(1.0), largest = zero, valid = zero, y, weight
+    cdef vec data_sum = zero, weight_sum = zero
     cdef Py_ssize_t k, i
     cdef int exponent
     if sigma != NULL:
@@ -49,6 +51,9 @@ cdef inline bint load_weighted(Workspace *w, Table *t, const double *sigma) noex
         store(t.spare + i, y * weight)
         valid += where_less(zero, weight, one, zero)
         largest = vmax(largest, vabs(y * weight))
+        data_sum += (y * weight) * weight
+        weight_sum += weight * weight
+    w.data_sum, w.weight_sum = vsum(data_sum), vsum(weight_sum)
     if not isfinite(vsum(largest)):
         return False
     frexp(fmax(vsum(largest), 1e-300), &exponent)

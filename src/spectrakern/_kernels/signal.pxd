@@ -3,8 +3,8 @@
 # A fit to bare noise has no minimum worth the name. Its bands chase single points and each other
 # for thousands of steps, only to end as NO_SIGNAL.
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport log, sqrt
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, log, sqrt
 
 from spectrakern._kernels.poisson cimport least_deviance, poisson_residual
 from spectrakern._kernels.products cimport dot
@@ -97,10 +97,9 @@ cdef inline double least_flat_chi2(const Workspace *w) noexcept nogil:
     cdef const Table *t = &w.exact.table
     if t.poisson:
         return least_deviance(t.length, t.y, t.present, w.data_norm2 / w.valid)
-    if t.weighted or w.options.levels > 1:
+    if w.unit != 1 or w.options.levels > 1 or not DBL_MIN < w.weight_sum * DBL_EPSILON < INFINITY:
         return 0
-    cdef double total = dot(t.y, t.present, t.length)
-    return (1 - 4 * t.n * DBL_EPSILON) * w.data_norm2 - total * total / t.n
+    return (1 - 4 * t.n * DBL_EPSILON) * w.data_norm2 - w.data_sum / w.weight_sum * w.data_sum
 
 
 cdef inline bint has_signal(Workspace *w) noexcept nogil:

@@ -41,7 +41,9 @@ cdef struct Workspace:
     Precision *active
     double *x
     double unit
-    double data_norm2
+    double data_norm2  # Σ(wy)²
+    double data_sum    # Σw²y and Σw², before `unit` is applied
+    double weight_sum
     Py_ssize_t valid
     double flat_chi2   # of the best constant
     int patience       # the steps after which a fit that has no signal may be given up
