@@ -53,3 +53,9 @@ def test_every_scan_of_the_series_has_four_physical_bands(measured):
         fit = sk.SFGModel(4).fit(trace.x, y)
         assert_physical(fit)
         assert np.std(fit.residuals) < 0.05 * y.max()  # the noise is about 5% of the signal
+
+
+def test_single_scans_of_the_series_get_about_the_four_bands_that_the_eye_sees(measured):
+    trace = sk.read(measured / "sfg" / "series.csv")
+    counts = [sk.SFGModel().fit_auto(trace.x, y).model.bands for y in trace.y]
+    assert sum(3 <= count <= 5 for count in counts) >= 16

@@ -24,6 +24,7 @@ from ..fitting._extend import (
     evaluate,
     features,
     is_as_good,
+    leaves_no_band,
     resized,
     spacing,
 )
@@ -192,28 +193,44 @@ class SFGSteps(StepwiseFits[SFGCurve]):
         return np.vstack(starts)
 
     def other_shape(self, count: int) -> OtherShape | None:
-        """Fit Voigt bands, from the poles and from the Lorentz fit."""
+        """Fit Voigt bands: with one Gaussian width, as an instrument gives, and with one each."""
         if self.curve.model.lineshape == "voigt" or not 0 < count <= MOST_BANDS:
             return None
-        voigt, own = self._as_voigt, self.curve_for(count)
-        curve, task = voigt.curve_for(count), voigt.task(count)
-        fields = apparent(own, self.so_far(count).values)
-        gauss = gauss_guess(curve, task.start, -fields.poles.imag)
-        background = self.so_far(count).values[:, -1]
-        alike = values_of(curve, sharpened(curve, fields, gauss), gauss, background)
-        from_poles = voigt._from_poles(count, self.forms(count), usual_fields(count))
-        best = voigt.fit(count, np.vstack([alike, from_poles]))
-        values = best.values[:1]
-        if not np.isfinite(best.chi2[0]) or band_defects(task, self.whole.rows, values).any():
-            return None
-        start = values_of(own, sharpened(own, apparent(curve, values), 0.0), 0.0, values[:, -1])
-        return OtherShape(
-            "Voigt bands", float(best.chi2[0]), task.problem.n_free, start[0], USE_VOIGT
+        shared, each = self._as_voigt
+        lorentz = self.curve_for(count), self.so_far(count).values
+        alike = shared.fit(count, shared._like(count, *lorentz))
+        settled = leaves_no_band(shared.curve_for(count), self.scan.rows, alike.values[:1])[0]
+        first = shared.ranked(count, alike, (shared.preview if settled else shared.best)(count))
+        second = each.fit(count, np.vstack([first.values[:1], each._like(count, *lorentz)[:1]]))
+        found = [shared._as_other_shape(count, first), each._as_other_shape(count, second)]
+        return min(
+            filter(None, found),
+            key=lambda other: self.information(count, other.chi2, other.n_free),
+            default=None,
         )
 
     @cached_property
-    def _as_voigt(self) -> "SFGSteps":
-        return SFGSteps(resized(self.original, self.curve.changed(lineshape="voigt")), self.whole)
+    def _as_voigt(self) -> list["SFGSteps"]:
+        curves = (self.curve.changed(lineshape="voigt", gauss=how) for how in ("shared", "each"))
+        variants = [SFGSteps(resized(self.original, curve), self.whole) for curve in curves]
+        for variant in variants:
+            variant._forms = self._forms
+        return variants
+
+    def _like(self, count: int, other: SFGCurve, values: FloatArray) -> FloatArray:
+        """Return starts for bands that look like those of another line shape."""
+        curve, fields = self.curve_for(count), apparent(other, values)
+        gauss = gauss_guess(curve, self.task(count).start, -fields.poles.imag)
+        return values_of(curve, sharpened(curve, fields, gauss), gauss, values[:, -1])
+
+    def _as_other_shape(self, count: int, best: Outcome) -> OtherShape | None:
+        task, curve, values = self.task(count), self.curve_for(count), best.values[:1]
+        if not np.isfinite(best.chi2[0]) or band_defects(task, self.whole.rows, values).any():
+            return None
+        own = curve.changed(lineshape="lorentz", gauss=None)
+        start = values_of(own, sharpened(own, apparent(curve, values), 0.0), 0.0, values[:, -1])
+        chi2, n_free = float(best.chi2[0]), task.problem.n_free
+        return OtherShape("Voigt bands", chi2, n_free, start[0], USE_VOIGT)
 
     def _from_poles(self, count: int, forms: PoleForms, most: int) -> FloatArray:
         task = self.task(count)
