@@ -59,3 +59,11 @@ def test_single_scans_of_the_series_get_about_the_four_bands_that_the_eye_sees(m
     trace = sk.read(measured / "sfg" / "series.csv")
     counts = [sk.SFGModel().fit_auto(trace.x, y).model.bands for y in trace.y]
     assert sum(3 <= count <= 5 for count in counts) >= 16
+
+
+def test_water_unaided_has_no_cancelling_pair(measured):
+    trace = sk.read(measured / "sfg" / "water_ssp.csv", y=3)
+    fit = sk.SFGModel().fit_auto(trace.x, trace.y)
+    assert fit.success and not any("largely cancels" in warning for warning in fit.warnings)
+    centers = np.array([fit.values[f"center_{k + 1}"] for k in range(fit.model.bands)])
+    assert all(abs(centers - WATER[k][1]).min() < WATER[k][2] / 2 for k in (0, 1, 6))

@@ -2,7 +2,7 @@
 
 from ._compose.curve import WrappedCurve
 from ._compose.search import WrappedSearch
-from ._core.backend import Flag, check_code, evaluate
+from ._core.backend import Flag, evaluate
 from ._core.constraints import Constraints, Tie
 from ._core.curve import Curve, ReferenceKernel
 from ._core.definition import Definition
@@ -76,7 +76,6 @@ __all__ = [
     "by_chance",
     "candidate_grid",
     "check_axis",
-    "check_code",
     "check_scan",
     "component_color",
     "curve_covariance",

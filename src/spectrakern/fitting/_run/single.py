@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import integer, positive
-from ..._base.outcome import NEEDS_START, NO_DATA, NO_SIGNAL, Outcome
+from ..._base.outcome import NEEDS_START, NO_DATA, NO_SIGNAL, UNDETERMINED, Outcome
 from .._core.backend import evaluate
 from .._core.curve import Curve
 from .._core.noise import NoiseModel, examine
@@ -16,8 +16,15 @@ from .._core.weighting import empty_outcome, without_outliers
 from .._results.fit import FitResult
 from .._search.base import find, search_of, standardise, with_search_bounds
 from .._search.count import as_fitted, has_room, refuse_single_bands, refuse_unlike_bands
-from .._search.plausible import mark_undetermined, with_absent_held
+from .._search.physical import CANCELS, TOO_STRONG
+from .._search.plausible import (
+    UNPHYSICAL_HANDICAP,
+    band_defects,
+    mark_undetermined,
+    with_absent_held,
+)
 
+MOST_RECOUNTS = 3  # with a band fewer each time; every one costs a whole search
 MOST_BANDS = 1000  # one step of such a fit takes a second, and a search tries every number below
 
 
@@ -85,13 +92,50 @@ def fit_auto(
         fit = finish(smallest, scan, find(smallest.for_search, scan))
         fit.stop_reason = "the scan has too few usable points for a search"
         return fit
+    task = task._replace(notes=notes)
+    fit = fewer = _counted(task, scan, tidy, most, tolerance)
+    # The last fit, on all points and with new weights, may let two bands merge and cancel.
+    for _ in range(MOST_RECOUNTS if tolerance is None else 0):
+        if not _has_drifted(fewer):
+            break
+        fewer = _counted(task, scan, tidy, fewer._curve.table.bands - 1, None)
+    if fewer is fit or _has_drifted(fewer) or not _fits_acceptably(fewer, fit):
+        return fit
+    fewer._notes = (
+        *notes,
+        "the search for bands ended early: further bands only cancel each other",
+    )
+    fewer.stop_reason = "further bands only cancel each other"
+    return fewer
+
+
+def _counted(
+    task: Task, scan: Scan, tidy: Scan, most: int, tolerance: float | None
+) -> FitResult[Any]:
     with np.errstate(all="ignore"):
-        selection = search_of(task.curve).select(task.for_search, tidy, most, tolerance)
-    chosen = selection.task._replace(problem=selection.task.problem._replace(noise=noise))
-    fit = finish(chosen._replace(notes=notes + chosen.notes), scan, selection.found)
+        selection = search_of(task.curve).select(
+            task.for_search._replace(notes=()), tidy, most, tolerance
+        )
+    problem = selection.task.problem._replace(noise=task.problem.noise)
+    chosen = Task(problem, selection.task.start, task.notes + selection.task.notes)
+    fit = finish(chosen, scan, selection.found)
     fit.steps = as_fitted(selection.steps, chosen.curve.table.bands, fit.chi2)
     fit.stop_reason = selection.stop_reason
     return fit
+
+
+def _has_drifted(fit: FitResult[Any]) -> bool:
+    if fit._curve.table.bands < 2 or not np.count_nonzero(fit._out.flags == UNDETERMINED):
+        return False
+    found = band_defects(Task(fit._problem, fit._start), fit._scan.rows, fit._out.values)
+    return bool((found & (CANCELS | TOO_STRONG)).any())
+
+
+def _fits_acceptably(fit: FitResult[Any], best: FitResult[Any]) -> bool:
+    """Judge a physical fit by the points and the weights of the unphysical `best`."""
+    chi2 = np.nansum(abs((best._scan.y - fit.best_fit) * best._scan.weights) ** 2)
+    own = np.nansum(abs((best._scan.y - best.best_fit) * best._scan.weights) ** 2)
+    return bool(chi2 < UNPHYSICAL_HANDICAP * own)
 
 
 def finish(task: Task, scan: Scan, found: Outcome) -> FitResult[Any]:
