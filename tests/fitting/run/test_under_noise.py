@@ -180,6 +180,9 @@ def test_the_noise_model_is_kept(tmp_path):
     assert resumed.summary() == fits.summary()
     with pytest.raises(ValueError, match="differs in: noise, robust"):
         MODEL.fit_batch(X, y, TRUTH, checkpoint=tmp_path / "run")
+    MODEL.fit_batch(X, y, TRUTH, checkpoint=tmp_path / "plain")
+    with pytest.raises(ValueError, match="--noise uniform --no-robust resumes"):
+        MODEL.fit_batch(X, y, TRUTH, checkpoint=tmp_path / "plain", **CAREFUL)
     both = sk.fit_global(
         [sk.Dataset(MODEL, X, own, TRUTH, **CAREFUL) for own in y[2:5]], "center_*"
     )
@@ -187,6 +190,14 @@ def test_the_noise_model_is_kept(tmp_path):
         result.save(tmp_path / "saved")
         for again in sk.load(tmp_path / "saved"), pickle.loads(pickle.dumps(result)):
             assert again.summary() == result.summary()
+
+
+def test_a_loaded_batch_has_its_weights_without_its_function(tmp_path):
+    x, model = np.linspace(0, 3, 200), sk.CustomModel(lambda x, p: np.exp(-p[0] * x), ["k"])
+    fits = model.fit_batch(x, noisy("proportional", np.exp(-x), 2), {"k": 1}, noise="auto")
+    fits.save(tmp_path / "fits")
+    loaded = sk.load(tmp_path / "fits")[1]
+    np.testing.assert_allclose(loaded.estimated_sigma, fits[1].estimated_sigma, rtol=0.02)
 
 
 def test_a_global_fit_weighs_each_scan_by_its_noise():

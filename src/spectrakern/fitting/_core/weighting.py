@@ -110,6 +110,9 @@ def fitted_sigma(problem: Problem, chunk: Chunk, out: Outcome) -> FloatArray | N
             rows := np.flatnonzero((found & UNEVEN != 0) & ((found & REWEIGHED != 0) == again))
         ).size:
             own = chunk.take(rows)
-            curve = evaluate(problem.curve, own.x, out.weighting["weighed_at"][rows])
+            try:
+                curve = evaluate(problem.curve, own.x, out.weighting["weighed_at"][rows])
+            except ValueError:  # a loaded CustomModel has only its final curves, which are close
+                curve = evaluate(problem.curve, own.x, out.values[rows])
             sigma[rows] = examine(*own, curve, reweighted=again).shape
     return sigma

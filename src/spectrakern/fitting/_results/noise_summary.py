@@ -17,7 +17,7 @@ COUNTS = "photon counts, so chi2 is the deviance"
 def noise_of_fit(fit: Solution[Any]) -> str:
     """Return the description, or nothing for a plain fit."""
     model, found = fit._problem.noise, int(allowed_for(fit._out)[0])
-    if model == PLAIN or np.isnan(fit.chi2):
+    if model == PLAIN or np.isnan(fit.chi2) or not fit._scan.size:
         return ""
     sigma = fit.estimated_sigma[~np.isnan(fit._scan.y)]
     if model.counts:
@@ -35,7 +35,7 @@ def noise_of_fit(fit: Solution[Any]) -> str:
         parts.append(f"correlated, which widens the errors {factor:.2g} times")
     if model.robust:
         places = fit.x[fit.outliers]
-        left_out = f"left out {_points(places.size)}, at x = {listed(places)}"
+        left_out = f"left out {_count(places.size, 'point')}, at x = {listed(places)}"
         parts.append(left_out if places.size else "no spikes")
     return "; ".join(parts)
 
@@ -70,8 +70,9 @@ def _spikes_of_batch(out: Outcome, x: Any) -> str:
         where = f"x = {listed(x[points])}" if len(x.shape) == 1 else f"point {listed(points)}"
         examples.append(f"scan {k} at {where}")
     more = "; ..." if spiky.size > MOST_SCANS_LISTED else ""
-    return f"left out {_points(total)} in {spiky.size} scans ({'; '.join(examples)}{more})"
+    count = f"{_count(total, 'point')} in {_count(spiky.size, 'scan')}"
+    return f"left out {count} ({'; '.join(examples)}{more})"
 
 
-def _points(count: int) -> str:
-    return "1 point" if count == 1 else f"{count} points"
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

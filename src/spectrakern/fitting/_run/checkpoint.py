@@ -114,9 +114,13 @@ class Checkpoint:
             rounding = 1e-9 * np.abs(curve[np.isfinite(curve)]).max(initial=0)
             if np.allclose(curve, self._curve, rtol=0, atol=rounding, equal_nan=True):
                 return
+        # The commands of version 0.1 made plain fits, which is no longer their default.
+        plain = other == ["noise", "robust"] and "noise" not in identity
         raise ValueError(
             f"checkpoint {self._folder} belongs to a run with other data or settings (it differs "
             f"in: {', '.join(other or ['model'])}): repeat that run exactly, or name a new folder"
+            + plain
+            * ". It holds plain fits, which --noise uniform --no-robust resumes"
         )
 
     def _damaged(self, names: list[str]) -> ValueError:
