@@ -138,6 +138,7 @@ def _rival(curve: SFGCurve, fit: FitResult[Any]) -> Iterator[str]:
     own = curve.of_bands(values, "amplitude")
     errors = np.sqrt(curve.of_bands(fit.covariance.diagonal(), "amplitude"))
     known = np.isfinite(errors)
+    errors = np.maximum(errors, 1e-6 * abs(own))  # without noise, rounding is no other solution
     for k in sorted(np.flatnonzero(rivals), key=excess.__getitem__):
         rival = curve.of_bands(search_of(curve).match(out.values[k], values), "amplitude")
         rival = rival * np.sign(rival * own)[np.argmax(known)]
