@@ -116,7 +116,9 @@ def test_the_solver_and_a_custom_model_agree_on_a_cython_kernel(calls, jacobian)
     plain = sk.CustomModel(lambda x, p: p[0] * np.exp(-p[1] * x), ["a", "k"]).fit(X, Y, [1, 1])
     fit = model.fit(X, Y, [1, 1])
     status, values, covariance, chi2 = calls.fit("decay", X, Y, [1, 1], jacobian=bool(jacobian))
-    assert (status, values.tolist(), chi2) == (fit.status, list(fit.values.values()), fit.chi2)
+    # Their ways to the minimum differ, so they agree to the solver's tolerance, 1e-10 of χ².
+    assert status == fit.status and chi2 == pytest.approx(fit.chi2, rel=1e-9)
+    assert_allclose(values, list(fit.values.values()), rtol=1e-6)
     assert_allclose(covariance, plain.covariance, rtol=1e-6)
     assert calls.rate(X, Y) == pytest.approx(plain.values["k"])
 

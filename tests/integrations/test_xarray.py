@@ -47,7 +47,8 @@ def test_coordinates_are_kept_and_numbers_are_those_of_a_batch(image, prepare):
     assert_matches(fits, MODEL.fit_batch(X, image.values, START))
     assert fits.center_1.dims == ("row", "column")
     kept = image.drop_vars(["shift", "nm"]).coords.to_dataset()
-    xr.testing.assert_identical(fits.coords.to_dataset().drop_attrs(deep=False), kept)
+    found = fits.coords.to_dataset()
+    xr.testing.assert_identical(found, kept.assign_attrs(found.attrs))
     assert json.loads(fits.attrs["settings"])["start"] == START | {"background": 0}
     assert fits.attrs["spectrakern_version"] == sk.__version__
 
