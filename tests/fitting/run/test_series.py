@@ -36,6 +36,13 @@ def test_the_other_bands_keep_their_signs_whatever_band_1_does(start, last):
     assert within(fits, "amplitude_2", -4) and within(fits, "amplitude_3", 7)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_band_1_that_appears_late_is_positive(seed):
+    amplitudes, fixed = np.linspace(-15, 5, 80).clip(0), {"center_1": 2850, "gamma_1": 6}
+    fits = MODEL.fit_batch(SFG_X, scans(80, seed, amplitude_1=amplitudes), TRUTH, fixed=fixed)
+    assert within(fits, "amplitude_1", amplitudes)
+
+
 def test_a_start_of_the_other_sign_gives_the_usual_convention():
     negated = {k: -v if k.startswith(("nr", "amplitude")) else v for k, v in TRUTH.items()}
     assert within(MODEL.fit_batch(SFG_X, scans(5), negated), "amplitude_1", 5)

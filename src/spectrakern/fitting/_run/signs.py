@@ -14,13 +14,16 @@ from ..._base.outcome import MAX_ITERATIONS, Outcome
 from ..._base.typing import FloatArray
 from .._core.curve import Curve
 from .._core.problem import Problem
-from .._core.scan import Chunk
+from .._core.scan import Chunk, part
+from .._core.scan_array import evenly_spaced
 from .._search.base import standardise
 
 # A fit keeps the sign that it came with unless this many more terms vote against it than for it.
 # So a lone band can change sign against a steady background.
 CLEAR_MAJORITY = 0.5
 SIGNIFICANT = 9.0  # (amplitude / error)² of a band that has a sign
+GLANCED_SCANS = 3
+FADED = 0.25  # where those show less than this share of the start's band 1, the start decides
 GLANCE = 30  # steps that suffice to see the signs of a fit
 GLANCE_TOLERANCE = 1e-3  # of χ²: about one standard error, which decides no significant sign
 
@@ -103,14 +106,16 @@ def convention_for(problem: Problem, sample: Chunk, start: FloatArray) -> Conven
     """Return the convention in which band 1 is positive where the `sample` shows it best."""
     if not problem.curve.mirrored:
         return Convention()
-    out = Outcome.empty(len(sample.y), start.shape[1], errors=False)
+    moved, rows = problem.constraints.variables.leader, evenly_spaced(len(sample.y), GLANCED_SCANS)
+    out = Outcome.empty(rows.size, start.shape[1], errors=False)
     glance = replace(problem.solver, max_iterations=GLANCE, tolerance=GLANCE_TOLERANCE)
-    problem._replace(solver=glance).solve(*sample, start, out)
-    values = out.values[out.status <= MAX_ITERATIONS]
-    moved = problem.constraints.variables.leader
-    if not len(values) or (start[:, moved] != start[0, moved]).any():
+    problem._replace(solver=glance).solve(*sample.take(rows), part(start, rows), out)
+    fitted = out.values[out.status <= MAX_ITERATIONS]
+    values = np.vstack([fitted, start])
+    values[len(fitted) :, _first_amplitude(problem.curve)] *= FADED
+    if not len(fitted) or (start[:, moved] != start[0, moved]).any():
         return Convention(None, is_upside_down(problem.curve, values))
-    votes = agreement(problem.curve, values[:, None], values)
+    votes = agreement(problem.curve, fitted[:, None], values)
     typical = np.argmax(abs(votes).sum(axis=1))
     values[np.ix_(votes[typical] < -CLEAR_MAJORITY, problem.curve.mirrored)] *= -1
     return Convention(values[typical], is_upside_down(problem.curve, values))
