@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.backend import evaluate
-from .._core.noise import examine
 from .._core.parameters import ParameterTable
 from .._core.scan import Scan
 from .._core.steps import SearchStep
 from .._core.task import Task, resized
+from .._core.weighting import examine_fits
 from .stepwise import OtherShape, StepwiseFits
 
 Misfit = Callable[[NDArray[Any]], float]
@@ -165,7 +165,8 @@ class Counter:
         residual of the most bands that pay can tell.
         """
         scan, curve = self.fits.scan.rows, self.fits.best_curve(count)
-        inflation = float(examine(*scan, curve, reweighted=True, points=False).inflation[0])
+        problem = self.fits.task(count).problem
+        inflation = float(examine_fits(problem, scan, curve, True, points=False).inflation[0])
         return 1.0 if count == self.most and inflation > MOST_SMOOTHING else inflation
 
     def _try_other_shape(self, count: int) -> None:

@@ -319,9 +319,19 @@ class Follower:
         return fits.structure <= noise_limit(chunk.y.shape[1])
 
     def replaces(self, chunk: Chunk, new: Followed, old: Followed) -> Mask:
-        """Return True where `new` fits so much better that it is worth breaking with the series."""
+        """Return True where `new` fits so much better that it is worth breaking with the series.
+
+        No gain makes up for bands that are unphysical.
+        """
         same = (self.signs(new.out.values) == self.signs(old.out.values)).all(axis=1)
         share = np.where(same, SUBSTANTIAL, OTHER_SIGNS)
         share = np.where(self.rough | ~self.is_noise(chunk, new), UNDER_MISFIT, share)
         margin = np.maximum(SIGNIFICANT / np.maximum(old.out.dof, 1), share)
-        return np.isfinite(new.out.chi2) & ~(new.out.chi2 * (1 + margin) >= old.out.chi2)
+        better = np.isfinite(new.out.chi2) & ~(new.out.chi2 * (1 + margin) >= old.out.chi2)
+        if self.amplitudes and (rows := np.flatnonzero(better & np.isfinite(old.out.chi2))).size:
+            now, before = (
+                (band_defects(self.task, chunk.take(rows), fits.out.values[rows]) & UNPHYSICAL)
+                for fits in (new, old)
+            )
+            better[rows] = before.any(axis=1) | ~now.any(axis=1)
+        return better
