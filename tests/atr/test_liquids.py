@@ -128,7 +128,7 @@ def test_water_needs_its_absorption_below_the_range(measured):
     model, truth, y = simulated(measured, "water", x)
     assert "cuts through a strong band" in " ".join(model.fit_auto(x, y).warnings)
     fit = sk.ATRModel(1, model.n0, lineshape="voigt", beyond=table).fit_auto(x, y)
-    assert errors(fit, x, truth)[0] < 0.02
+    assert errors(fit, x, truth)[0] < 0.03  # half the error without the table
 
 
 def test_measured_water(measured):

@@ -5,15 +5,17 @@ A vectorised module is built once per instruction set, as ``<name>_<isa>``. Writ
 a module, and a ``.pxd`` file holds inline functions that modules share.
 
 ==================  ================================================================================
-Contracts           contract (a model), problem (the solver), simd (vectors), buffers (arrays)
+Contracts           contract (a model), problem (the solver), simd (vectors), buffers and
+                    shared_rows (arrays)
 Models              sfg and sfg_*, fresnel, airy and airy_*, nmr; faddeeva serves the Voigt shapes
 Around a model      polynomial (a baseline or scale), pull (a prior), custom, differences, forward
 The solver          solver iterates; scan and workspace hold its state; evaluation, passes,
-                    products, table and shared_rows go over the points; steps, trial, secant,
+                    products and table go over the points; steps, trial, secant,
                     curvature and linalg take a step; approach and approach_passes do so in float32;
                     poisson is the loss of counts; signal, covariance and report end a fit; driver
                     calls it
-Searches            poles and pole_*, band_checks and features, tracking (a Fabry–Perot sweep)
+Searches            poles and pole_*, band_checks and features, sampling (the spacing of an axis),
+                    tracking (a Fabry–Perot sweep)
 Noise               residuals and residual_*
 Files               cells (text to numbers), rows and decimals (numbers to text)
 On their own        special, hilbert_schmidt, annuli (rings), cpu (the instruction sets)

@@ -11,9 +11,11 @@ import numpy as np
 
 from ...._base.outcome import NO_DATA
 from ...._base.typing import FloatArray
+from ..._core.backend import evaluate
 from ..._core.problem import Problem
 from ..._core.scan import Chunk, Scan, part
 from ..._core.task import Task
+from ..._core.weighting import examine_fits
 from ..._results.solution import SERIES
 from ..._search.base import find, search_of
 from ..._search.plausible import band_defects
@@ -34,6 +36,9 @@ FINALISTS = 3  # branches that are followed again, from their own medians
 # is a little more than such freedom gains by chance.
 ODD_COST, JUMP = 12.0, 3.0
 ROUGH_QUANTILE = 0.6  # the model misfits the series if the pilot at this quantile is not noise
+# That quantile of this many pilots scatters no more than one pilot of white noise does, even if
+# their noise is very uneven. More pilots show a smaller misfit.
+AS_ONE_PILOT = 9
 # Two branches fit alike if they differ by less than three standard deviations, or, where the model
 # leaves a misfit, by less than this share of χ², which another line shape would easily change.
 WITHIN_NOISE, WITHIN_MISFIT = 9.0, 0.15
@@ -80,8 +85,7 @@ class Pilots:
     def _choose(self) -> None:
         """Tie the best branches to their own medians, and finish the best of them."""
         assert self.best is not None
-        usual = np.nanquantile(self.best.fits.structure, ROUGH_QUANTILE)
-        self.follower.rough = bool(usual > self.limit)
+        self.follower.rough = self._misfits(self.best.fits)
         if self.follower.rough or self.best.fits.pulls.any():
             finalists = self.branches[:FINALISTS]
             centred = [self._followed(self._median(branch.fits)) for branch in finalists]
@@ -96,6 +100,16 @@ class Pilots:
         if is_upside_down(self.curve, fits.out.values):
             negate(self.problem, fits.out, True)
         self.notes += rival + self._pull_note(fits)
+
+    def _misfits(self, fits: Followed) -> bool:
+        """Say whether many pilots are far from white noise, and not merely by being smoothed."""
+        limit = 1 + (self.limit - 1) * min(1.0, np.sqrt(AS_ONE_PILOT / self.count))
+        if not np.nanquantile(fits.structure, ROUGH_QUANTILE) > limit:
+            return False
+        curves = evaluate(self.curve, self.chunk.x, fits.out.values)
+        found = examine_fits(self.problem, self.chunk, curves, reweighted=True, points=False)
+        smoothed = (found.correlated & ~found.misfit)[fits.out.status < NO_DATA]
+        return bool(smoothed.mean() < ROUGH_QUANTILE)
 
     @property
     def best(self) -> Branch | None:
