@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spectrakern as sk
-from spectrakern._base.csv import write_table
+from spectrakern._csv import write_table
 
 POINTS = 256
 

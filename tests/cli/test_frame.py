@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 import spectrakern as sk
-from spectrakern._base.csv import write_table
+from spectrakern._csv import write_table
 from spectrakern.cli import _main, main
 from spectrakern.cli._input import add_input_arguments, read_inputs
 from spectrakern.cli._output import add_output_arguments

@@ -3,8 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from spectrakern._base import csv as _csv
-from spectrakern._base.csv import write_table
+from spectrakern import _csv
+from spectrakern._csv import write_table
 
 
 def rows_of(path):

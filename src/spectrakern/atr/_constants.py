@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import number
-from .._base.csv import write_table
 from .._base.figure import finish, new_figure
 from .._base.files import atomic_write
 from .._base.typing import ComplexArray, FloatArray, PathLike
 from .._base.version import __version__
+from .._csv import write_table
 from ._panels import draw_index, draw_stack
 
 NOT_SETTLED, TOO_FEW = "not settled", "too few points"  # the kinds of warning that are failures

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.csv import write_table
 from .._base.trace import Trace
+from .._csv import write_table
 from ..atr import (
     ATRModel,
     cauchy_index,

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.csv import write_table
 from .._base.trace import Trace
+from .._csv import write_table
 from ..fourier import WINDOWS
 from ..interferogram import FourierSolver, Spectrum
 from ..interferogram._measured import DENSE_SAMPLES, solve_alike

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import nmr
-from .._base.csv import write_table
 from .._base.trace import Trace
+from .._csv import write_table
 from ..fitting import BatchResult, FitResult, GlobalResult
 from ..fourier import WINDOWS
 from ..nmr._fid import SPECTRUM_UNITS

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.csv import write_table
 from .._base.trace import Trace
+from .._csv import write_table
 from ..sfg._camera.calibrate import calibrate
 from ..sfg._camera.frames import has_camera_axis
 from ..sfg._camera.normalize import normalize

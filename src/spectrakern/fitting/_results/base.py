@@ -8,10 +8,10 @@ from typing import Any, Generic, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.csv import write_table
 from ..._base.optional import require
 from ..._base.outcome import FITTED, Outcome
 from ..._base.typing import FloatArray, PathLike
+from ..._csv import write_table
 from .._core.curve import Curve, M
 from .._core.problem import Problem
 from .._core.record import describe, problem_from

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._kernels import rows
-from .files import atomic_write
-from .threads import default_threads
-from .typing import PathLike
+from ._base.files import atomic_write
+from ._base.threads import default_threads
+from ._base.typing import PathLike
+from ._kernels import rows
 
 BYTES_PER_CHUNK = 2 << 20
 
