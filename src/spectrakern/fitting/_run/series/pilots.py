@@ -39,6 +39,7 @@ ROUGH_QUANTILE = 0.6  # the model misfits the series if the pilot at this quanti
 # That quantile of this many pilots scatters no more than one pilot of white noise does, even if
 # their noise is very uneven. More pilots show a smaller misfit.
 AS_ONE_PILOT = 9
+SMOOTHED = 0.75  # smoothing shows in at least this share of the pilots, as it treats all alike
 # Two branches fit alike if they differ by less than three standard deviations, or, where the model
 # leaves a misfit, by less than this share of χ², which another line shape would easily change.
 WITHIN_NOISE, WITHIN_MISFIT = 9.0, 0.15
@@ -107,9 +108,10 @@ class Pilots:
         if not np.nanquantile(fits.structure, ROUGH_QUANTILE) > limit:
             return False
         curves = evaluate(self.curve, self.chunk.x, fits.out.values)
-        found = examine_fits(self.problem, self.chunk, curves, reweighted=True, points=False)
+        weighted = self.chunk.sigma is not None
+        found = examine_fits(self.problem, self.chunk, curves, weighted, points=False)
         smoothed = (found.correlated & ~found.misfit)[fits.out.status < NO_DATA]
-        return bool(smoothed.mean() < ROUGH_QUANTILE)
+        return bool(smoothed.mean() < SMOOTHED)
 
     @property
     def best(self) -> Branch | None:
