@@ -137,20 +137,22 @@ def _rival(curve: SFGCurve, fit: FitResult[Any]) -> Iterator[str]:
     rivals = (out.status == CONVERGED) & (excess < WITHIN_NOISE) & (faults <= faults[0])
     own = curve.of_bands(values, "amplitude")
     errors = np.sqrt(curve.of_bands(fit.covariance.diagonal(), "amplitude"))
-    known = np.isfinite(errors)
+    known = own**2 > WITHIN_NOISE * errors**2  # a weaker band has no sign, and a warning of its own
     errors = np.maximum(errors, 1e-6 * abs(own))  # without noise, rounding is no other solution
     for k in sorted(np.flatnonzero(rivals), key=excess.__getitem__):
         rival = curve.of_bands(search_of(curve).match(out.values[k], values), "amplitude")
         rival = rival * np.sign(rival * own)[np.argmax(known)]
         if (rival * own < 0)[known].any():
             what = f"the amplitude signs ({_signs(rival)}) instead of ({_signs(own)})"
-        elif (abs(rival - own) > OTHER_AMPLITUDE * errors).any() and np.count_nonzero(own) > 1:
+        elif (abs(rival - own) > OTHER_AMPLITUDE * errors)[known].any() and np.count_nonzero(
+            own
+        ) > 1:
             what = f"the amplitudes ({', '.join(f'{a:.3g}' for a in rival)})"
         else:
             continue
         verdict = "as well within the noise, so the data does not choose between them"
         if excess[k] < -WITHIN_NOISE:
-            verdict = "better, so this is a local minimum: try a fit with no start"
+            verdict = "better, so this is a local minimum: bound the signs, or give another start"
         yield Caution(
             "another solution fits",
             f"a rival with {what} and chi2 {out.chi2[k]:.6g} fits {verdict}",

@@ -211,3 +211,9 @@ def test_a_measured_multiplet_passes_through_its_null_without_cancelling_lines(m
     areas = np.array([fits.values[f"area_{k}"] for k in range(1, 6)])
     assert (abs(np.sign(areas).sum(axis=0)) == 5).all()
     assert abs(areas).max() < 1.5 * np.median(abs(areas).max(axis=0)[-3:])
+
+
+def test_a_band_that_has_faded_makes_no_rival_solution():
+    fits = MODEL.fit_batch(SFG_X, scans(20, amplitude_2=np.repeat([TRUTH["amplitude_2"], 0], 10)))
+    weak = [warnings for warnings in fits.warnings if "two standard errors" in " ".join(warnings)]
+    assert weak and sum("rival" in " ".join(warnings) for warnings in weak) <= 1
