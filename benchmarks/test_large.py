@@ -85,7 +85,7 @@ def test_working_memory(benchmark, path):
         assert fits.success.all()
         held = [*fits._out, *fits.errors.values(), fits.status]
         peak = re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1]
-        print(1024 * int(peak), sum(array.nbytes for array in held))
+        print(1024 * int(peak), sum(array.nbytes for array in held if array is not None))
     """
     command = [sys.executable, "-c", textwrap.dedent(code), path]
     peak, results = map(int, benchmark.pedantic(subprocess.check_output, (command,)).split())
