@@ -92,7 +92,8 @@ def test_the_order_of_the_points_does_not_matter(seed):
     plain, shuffled = examine(X, y, None, CURVE), examine(X[order], y[order], None, CURVE[order])
     assert shuffled.findings == plain.findings
     np.testing.assert_array_equal(shuffled.sigma, plain.sigma[order])
-    assert np.flatnonzero(shuffled.spikes[np.argsort(order)]).tolist() == [100]
+    np.testing.assert_array_equal(shuffled.spikes, plain.spikes[order])
+    assert plain.spikes[100]
 
 
 def test_complex_data_has_one_sigma_for_both_parts():

@@ -1,7 +1,7 @@
 # A double as the shortest decimal that reads back exactly, spelled as Python's repr spells it.
 #
-# The digits come from the Schubfach method (R. Giulietti, 2020): scale the value and the two ends of
-# its rounding interval by a 128-bit power of ten, and see which short decimals fall inside.
+# The digits come from the Schubfach method (R. Giulietti, 2020): scale the value and the two ends
+# of its rounding interval by a 128-bit power of ten, and see which short decimals fall inside.
 
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset

@@ -30,7 +30,7 @@ def write(cells, bytes kinds, bytes texts, ends, out):
     A cell holds, by its column's kind, the bits of a double ("f"), an integer ("i"), or the number
     k of the text ``texts[ends[k]:ends[k + 1]]`` ("t"). The caller makes `out` long enough.
     """
-    cdef Py_ssize_t columns = len(kinds), rows = len(cells), row, column
+    cdef Py_ssize_t columns = len(kinds), rows = len(cells), _row, column
     cdef const int64_t *cell = <const int64_t *>items(cells, "lq", 8, rows * columns, False)
     cdef const int64_t *end = <const int64_t *>view(ends, "lq", 8, False).data
     cdef const char *kind = kinds
@@ -38,7 +38,7 @@ def write(cells, bytes kinds, bytes texts, ends, out):
     cdef char *start = <char *>view(out, "B", 1, True).data
     cdef char *at = start
     with nogil:
-        for row in range(rows):
+        for _row in range(rows):
             for column in range(columns):
                 if kind[column] == c'f':
                     at = put_double(at, <uint64_t>cell[0], powers)
