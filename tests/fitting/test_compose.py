@@ -90,3 +90,9 @@ def test_a_scaled_sfg_fit_has_equivalent_solutions():
     solutions = fit.equivalent_solutions()
     curve = fit.values["scale"] * solutions.model.evaluate(example.x, solutions[-1])
     assert_allclose(curve, fit.best_fit, rtol=1e-8)
+
+
+def test_the_count_does_not_depend_on_the_first_guess_of_the_baseline():
+    model, x, _ = example = EXAMPLES["sfg-baseline"]
+    counts = [model.fit_auto(x, y).model.bands for y in example.noisy(6)]
+    assert counts.count(model.bands) >= 5

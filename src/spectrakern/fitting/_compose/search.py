@@ -13,7 +13,8 @@ from .._core.scan import Chunk, Scan
 from .._core.task import Task, resized
 from .._search.base import Search, Selection, search_of
 from .._search.physical import BandShapes
-from .._search.plausible import most_plausible, with_absent_held
+from .._search.plausible import most_plausible, physical_chi2, with_absent_held
+from .._search.stepwise import SEARCHED
 from .curve import BaselineCurve, WrappedCurve
 
 # A first baseline comes from quantile regression. It takes this share of the points to be clear of
@@ -86,8 +87,15 @@ class WrappedSearch(Search[WrappedCurve]):
                 break
             else:
                 allowed = min(allowed, inner.task.curve.table.bands + 2)
+        while tolerance is None and (fewer := _with_one_less(final, scan, found)):
+            final, found = fewer
         count, chi2 = final.curve.table.bands, float(found.chi2[0])
-        steps = tuple(s._replace(chi2=chi2) if s.bands == count else s for s in inner.steps)
+        steps = tuple(
+            s._replace(chi2=chi2 if s.bands == count else min(s.chi2, chi2))
+            if s.bands >= count
+            else s
+            for s in inner.steps
+        )
         return inner._replace(task=final._replace(notes=inner.task.notes), found=found, steps=steps)
 
     def find_quickly(self, task: Task, chunk: Chunk, cancel: Flag | None = None) -> None:
@@ -178,3 +186,24 @@ class WrappedSearch(Search[WrappedCurve]):
         sizes = abs(table[:-1]).max(axis=1) + np.finfo(float).tiny
         own[lacking] = np.linalg.lstsq(table[:-1].T / sizes, table[-1])[0] / sizes
         return own
+
+
+def _with_one_less(task: Task, scan: Scan, found: Outcome) -> tuple[Task, Outcome] | None:
+    """Return a fit with one band less, if that band does not pay once the polynomial may move.
+
+    The count is chosen with the polynomial held, which favours the number that it was fitted with.
+    """
+    table = task.curve.table
+    if table.bands < 2 or not (np.isfinite(found.values).all() and found.chi2[0] > 0):
+        return None
+    smaller = resized(task, task.curve.with_bands(table.bands - 1))
+    fits = [search_of(smaller.curve).find(smaller, scan)]
+    rests = (found.values[0, table.band != band] for band in range(1, table.bands + 1))
+    if starts := [rest for rest in rests if rest.size == smaller.start.size]:
+        held = smaller.constraints.held_only(smaller.start)
+        complete = smaller.constraints.complete(held, np.array(starts))
+        fits.append(smaller.problem.solve_scan(scan, complete))
+    best = most_plausible(1, smaller, scan, *fits)
+    price = (task.problem.n_free - smaller.problem.n_free + SEARCHED) * np.log(scan.size)
+    loss = scan.size * np.log(physical_chi2(smaller, scan.rows, best)[0] / found.chi2[0])
+    return (smaller, best) if loss < price else None
