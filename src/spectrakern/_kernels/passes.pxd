@@ -6,8 +6,8 @@ from libc.string cimport memcmp, memcpy, memmove
 from spectrakern._kernels.contract cimport KERNEL_OK, padded
 from spectrakern._kernels.poisson cimport poisson_residual
 from spectrakern._kernels.problem cimport Constraints
-from spectrakern._kernels.products cimport TILE, add_multiple, dot, dots, gram
-from spectrakern._kernels.simd cimport LANES, SINGLE, load, real, splat, store, vec, vsum
+from spectrakern._kernels.products cimport add_multiple, dot, dots, gram
+from spectrakern._kernels.simd cimport LANES, SINGLE, TILE, load, real, splat, store, vec, vsum
 from spectrakern._kernels.table cimport Passes, Point, Start, Table, take
 
 

@@ -10,7 +10,7 @@ from spectrakern._kernels.contract cimport aligned, padded
 from spectrakern._kernels.features cimport feature_memory
 from spectrakern._kernels.pole_model cimport PoleForm
 from spectrakern._kernels.problem cimport solver_function
-from spectrakern._kernels.products cimport TILE
+from spectrakern._kernels.simd cimport TILE
 from spectrakern._kernels.sampling cimport usual_step
 
 

@@ -1,9 +1,8 @@
 # Sums of products over the points of a scan. Rows are padded with zeros to four whole vectors.
 
-from spectrakern._kernels.simd cimport LANES, load, real, splat, store, vec, vsum, vsums
+from spectrakern._kernels.simd cimport LANES, TILE, load, real, splat, store, vec, vsum, vsums
 
 cdef enum:
-    TILE = 3          # nine sums and four operands fit sixteen registers
     CACHE_POINTS = 512  # points per sweep, so that many rows still fit the second-level cache
 
 
@@ -30,24 +29,17 @@ cdef inline void add_multiple(
         i += LANES
 
 
-cdef inline void add_sums(const vec *three, bint first, double *out) noexcept nogil:
-    cdef double sums[3]
-    cdef int c
-    vsums(three[0], three[1], three[2], sums)
-    for c in range(TILE):
-        out[c] = sums[c] if first else out[c] + sums[c]
-
-
 cdef inline void square_tile(
     real **left, real **right, Py_ssize_t start, Py_ssize_t stop, double *out, Py_ssize_t width,
 ) noexcept nogil:
-    cdef vec total[3][3]
-    cdef vec a[3]
+    cdef vec total[TILE][TILE]
+    cdef vec a[TILE]
     cdef vec b
     cdef Py_ssize_t i = start
     cdef int r, c, g
     for r in range(TILE):
-        total[r][0] = total[r][1] = total[r][2] = splat(0.0)
+        for c in range(TILE):
+            total[r][c] = splat(0.0)
     while i < stop:
         for g in range(2):
             for r in range(TILE):
@@ -58,44 +50,48 @@ cdef inline void square_tile(
                     total[r][c] += a[r] * b
         i += 2 * LANES
     for r in range(TILE):
-        add_sums(total[r], start == 0, out + r * width)
+        vsums(total[r], start > 0, out + r * width)
 
 
 cdef inline void diagonal_tile(
     real **rows, Py_ssize_t start, Py_ssize_t stop, double *out, Py_ssize_t width,
 ) noexcept nogil:
-    """Six sums are too few to keep the processor busy, so each is taken in two halves."""
-    cdef vec total[2][3][3]
-    cdef vec a[3]
+    """The six sums of a small tile would leave the processor idle, so each is taken in halves."""
+    cdef vec total[2][TILE][TILE]
+    cdef vec a[TILE]
     cdef Py_ssize_t i = start
-    cdef int r, c, g
-    for g in range(2):
-        for r in range(TILE):
-            total[g][r][0] = total[g][r][1] = total[g][r][2] = splat(0.0)
+    cdef int halved = TILE == 3, r, c, g
+    for r in range(TILE):
+        for c in range(TILE):
+            total[0][r][c] = total[1][r][c] = splat(0.0)
     while i < stop:
         for g in range(2):
             for c in range(TILE):
                 a[c] = load(rows[c] + i + g * LANES)
                 for r in range(c + 1):
-                    total[g][r][c] += a[r] * a[c]
+                    total[g * halved][r][c] += a[r] * a[c]
         i += 2 * LANES
     for r in range(TILE):
         for c in range(TILE):
-            a[c] = total[0][min(r, c)][max(r, c)] + total[1][min(r, c)][max(r, c)]
-        add_sums(a, start == 0, out + r * width)
+            a[c] = total[0][min(r, c)][max(r, c)]
+            if halved:
+                a[c] += total[1][min(r, c)][max(r, c)]
+        vsums(a, start > 0, out + r * width)
 
 
 cdef inline void gram(
     real **rows, Py_ssize_t count, Py_ssize_t n, double *out, Py_ssize_t width,
 ) noexcept nogil:
     """The upper triangle of rows · rowsᵀ. `rows` and `out` extend to a multiple of TILE."""
-    cdef Py_ssize_t start = 0, stop, r, c
+    cdef Py_ssize_t tiles = (count + TILE - 1) // TILE, start = 0, stop, r, c
+    cdef double *line
     while start < n:
         stop = min(start + CACHE_POINTS, n)
-        for r in range(0, count, 3):
-            diagonal_tile(rows + r, start, stop, out + r * width + r, width)
-            for c in range(r + TILE, count, 3):
-                square_tile(rows + r, rows + c, start, stop, out + r * width + c, width)
+        for r in range(tiles):
+            line = out + r * TILE * width
+            diagonal_tile(rows + r * TILE, start, stop, line + r * TILE, width)
+            for c in range(r + 1, tiles):
+                square_tile(rows + r * TILE, rows + c * TILE, start, stop, line + c * TILE, width)
         start = stop
 
 
@@ -103,19 +99,22 @@ cdef inline void dots(
     real **rows, Py_ssize_t count, const real *column, Py_ssize_t n, double *out, Py_ssize_t step,
 ) noexcept nogil:
     """out[j × step] = rows[j] · column. `rows` and `out` extend to a multiple of TILE."""
-    cdef vec total[3][2]
+    cdef vec total[2][TILE]
     cdef vec b
-    cdef double sums[3]
-    cdef Py_ssize_t i, j
+    cdef double sums[TILE]
+    cdef Py_ssize_t i, j = 0
     cdef int r, g
-    for j in range(0, count, 3):
+    while j < count:
         for r in range(TILE):
-            total[r][0] = total[r][1] = splat(0.0)
+            total[0][r] = total[1][r] = splat(0.0)
         for i in range(n // (2 * LANES)):
             for g in range(2):
                 b = load(column + (2 * i + g) * LANES)
                 for r in range(TILE):
-                    total[r][g] += b * load(rows[j + r] + (2 * i + g) * LANES)
-        vsums(total[0][0] + total[0][1], total[1][0] + total[1][1], total[2][0] + total[2][1], sums)
+                    total[g][r] += b * load(rows[j + r] + (2 * i + g) * LANES)
+        for r in range(TILE):
+            total[0][r] += total[1][r]
+        vsums(total[0], False, sums)
         for r in range(TILE):
             out[(j + r) * step] = sums[r]
+        j += TILE

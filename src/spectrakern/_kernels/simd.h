@@ -68,6 +68,13 @@ typedef sk_real sk_vec;
 typedef sk_word sk_bits;
 #  define SK_LANE(v, i) (v)
 #endif
+#define SK_TILE (SK_WIDTH / SK_PER_DOUBLE == 8 ? 4 : 3) /* so many squared sums fit the registers */
+#if SK_AVX512
+#  define SK_WIDE(name) SK_TYPED(_mm512_##name)
+#elif SK_AVX2
+#  define SK_WIDE(name) SK_TYPED(_mm256_##name)
+#endif
+
 static inline sk_vec sk_load(const sk_real *p) { sk_vec v; memcpy(&v, p, sizeof v); return v; }
 static inline sk_vec sk_splat(double a) { sk_vec zero = {0}; return (sk_real)a - zero; }
 
@@ -131,16 +138,28 @@ static inline double sk_sum(sk_vec v) {
 }
 #endif
 
-/* Three sums at once, which can share their shuffles. */
-static inline void sk_sums(sk_vec a, sk_vec b, sk_vec c, double *out) {
-#if (SK_AVX512 || SK_AVX2) && SK_IS_SINGLE
-    __m128 p = sk_fold(a), q = sk_fold(b), r = sk_fold(c);
-    p = _mm_unpacklo_ps(p, q) + _mm_unpackhi_ps(p, q);
-    r = _mm_unpacklo_ps(r, r) + _mm_unpackhi_ps(r, r);
-    __m256d sums = _mm256_cvtps_pd(_mm_movelh_ps(p, r) + _mm_movehl_ps(r, p));
-    out[0] = sums[0], out[1] = sums[1], out[2] = sums[2];
+/* Put the sums of SK_TILE vectors into `out`, or `add` them to it. They share their shuffles. */
+static inline void sk_sums(const sk_vec *v, int add, double *out) {
+#if SK_AVX512 || (SK_AVX2 && SK_IS_SINGLE)
+    sk_vec a = v[0], b = v[1], c = v[2], d = v[SK_TILE - 1];
+    sk_vec ab = SK_WIDE(unpacklo)(a, b) + SK_WIDE(unpackhi)(a, b);
+    sk_vec cd = SK_WIDE(unpacklo)(c, d) + SK_WIDE(unpackhi)(c, d);
+#  if SK_IS_SINGLE
+    sk_vec all = SK_WIDE(shuffle)(ab, cd, 0x44) + SK_WIDE(shuffle)(ab, cd, 0xEE);
+    __m256d sums = _mm256_cvtps_pd(sk_fold(all));
+#  else
+    sk_vec all = _mm512_shuffle_f64x2(ab, cd, 0x44) + _mm512_shuffle_f64x2(ab, cd, 0xEE);
+    all = _mm512_shuffle_f64x2(all, all, 0xD8);
+    __m256d sums = _mm512_castpd512_pd256(all) + _mm512_extractf64x4_pd(all, 1);
+#  endif
+#  if SK_TILE == 4
+    if (add) sums += _mm256_loadu_pd(out);
+    _mm256_storeu_pd(out, sums);
+#  else
+    for (int i = 0; i < SK_TILE; i++) out[i] = add ? out[i] + sums[i] : sums[i];
+#  endif
 #else
-    out[0] = sk_sum(a), out[1] = sk_sum(b), out[2] = sk_sum(c);
+    for (int i = 0; i < SK_TILE; i++) out[i] = add ? out[i] + sk_sum(v[i]) : sk_sum(v[i]);
 #endif
 }
 
@@ -152,13 +171,23 @@ static inline void sk_prefetch(const double *p, size_t count) {
 }
 
 static inline sk_vec sk_sqrt(sk_vec v) {
-#if SK_AVX512
-    return SK_TYPED(_mm512_sqrt)(v);
-#elif SK_AVX2
-    return SK_TYPED(_mm256_sqrt)(v);
+#if SK_AVX512 || SK_AVX2
+    return SK_WIDE(sqrt)(v);
 #else
     for (int i = 0; i < SK_WIDTH; i++) SK_LANE(v, i) = SK_SQRT(SK_LANE(v, i));
     return v;
+#endif
+}
+
+/* 1/v to the last bit or so. AVX-512 divides no faster than AVX2, but has a guess good to 14 bits,
+ * which the series of 1/(1 - e) completes. Where v is 0 or infinite, the minimum keeps the guess. */
+static inline sk_vec sk_inverse(sk_vec v) {
+#if SK_AVX512
+    sk_vec guess = SK_WIDE(rcp14)(v), e = SK_WIDE(min)(1 - v * guess, sk_splat(1));
+    if (!SK_IS_SINGLE) e += (e + e * e) * e;
+    return guess + guess * e;
+#else
+    return 1 / v;
 #endif
 }
 
@@ -176,10 +205,8 @@ static inline sk_vec sk_where_less(sk_vec a, sk_vec b, sk_vec yes, sk_vec no) {
 
 /* a < b ? b : a, so that a NaN in a stays. */
 static inline sk_vec sk_max(sk_vec a, sk_vec b) {
-#if SK_AVX512
-    return SK_TYPED(_mm512_max)(b, a);
-#elif SK_AVX2
-    return SK_TYPED(_mm256_max)(b, a);
+#if SK_AVX512 || SK_AVX2
+    return SK_WIDE(max)(b, a);
 #else
     return sk_where_less(a, b, b, a);
 #endif

@@ -12,6 +12,7 @@ cdef extern from "simd.h" nogil:
     ctypedef double real "sk_real"
     ctypedef double vec "sk_vec"
     enum: LANES "SK_WIDTH"
+    enum: TILE "SK_TILE"
     enum: SINGLE "SK_IS_SINGLE"
     vec load "sk_load"(const real *p)
     void store "sk_store"(real *p, vec v)
@@ -19,9 +20,10 @@ cdef extern from "simd.h" nogil:
     vec offset "sk_offset"(const double *x, double origin)
     vec splat "sk_splat"(double a)
     double vsum "sk_sum"(vec v)
-    void vsums "sk_sums"(vec a, vec b, vec c, double *out)
+    void vsums "sk_sums"(const vec *tile_row, bint add, double *out)
     void prefetch "sk_prefetch"(const double *p, size_t count)
     vec vsqrt "sk_sqrt"(vec v)
+    vec vinverse "sk_inverse"(vec v)
     vec vmax "sk_max"(vec a, vec b)
     vec vround "sk_round"(vec a)
     vec where_less "sk_where_less"(vec a, vec b, vec yes, vec no)
@@ -96,5 +98,5 @@ cdef inline vec cnorm(cvec a) noexcept nogil:
 
 
 cdef inline cvec cinverse(cvec a) noexcept nogil:
-    cdef vec scale = splat(1.0) / cnorm(a)
+    cdef vec scale = vinverse(cnorm(a))
     return pair(a.re * scale, -a.im * scale)

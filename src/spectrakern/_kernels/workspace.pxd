@@ -5,8 +5,7 @@ from libc.stdlib cimport calloc
 
 from spectrakern._kernels.contract cimport Model, aligned, padded, row_stride
 from spectrakern._kernels.problem cimport Constraints, Options, Scans
-from spectrakern._kernels.products cimport TILE
-from spectrakern._kernels.simd cimport LANES
+from spectrakern._kernels.simd cimport LANES, TILE
 from spectrakern._kernels.table cimport Passes, Point, Table, take
 
 cdef enum:
