@@ -11,11 +11,12 @@ from spectrakern._kernels.curvature cimport CRAWLING
 from spectrakern._kernels.evaluation cimport begin
 from spectrakern._kernels.secant cimport improve
 from spectrakern._kernels.signal cimport is_hopeless
+from spectrakern._kernels.simd cimport LANES, any_less, load, splat, vec
 from spectrakern._kernels.steps cimport Step, place_trial, propose
 from spectrakern._kernels.trial cimport (
     QUICKEST_RELEASE, move_to_trial, must_stop, negligible_gain, try_damped_step,
 )
-from spectrakern._kernels.workspace cimport Workspace
+from spectrakern._kernels.workspace cimport Workspace, vectors
 
 cdef extern from * nogil:
     const double ROUNDING "2e-7"  # of a float32 model, beside the data: a few last bits
@@ -48,9 +49,11 @@ cdef inline double finest_gain(const Workspace *w) noexcept nogil:
 
 
 cdef inline bint is_in_range(const Workspace *w) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(w.m if w.normal_current else 0):
-        if not LEAST_SQUARE < w.diagonal[j] < 1 / LEAST_SQUARE:
+    cdef vec squares
+    cdef Py_ssize_t k
+    for k in range(vectors(w) if w.normal_current else 0):
+        squares = load(w.diagonal + k * LANES)
+        if any_less(squares, splat(LEAST_SQUARE)) or any_less(splat(1 / LEAST_SQUARE), squares):
             return False
     return True
 

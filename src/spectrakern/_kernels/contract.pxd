@@ -61,6 +61,13 @@ cdef inline double *aligned(void *memory) noexcept nogil:
     return <double *>((<size_t>memory + 63) & ~(<size_t>63))
 
 
+cdef inline double *take(double *base, Py_ssize_t *used, Py_ssize_t count) noexcept nogil:
+    """The next `count` doubles of `base`, from the start of a cache line. NULL only counts them."""
+    cdef Py_ssize_t at = used[0]
+    used[0] += (count + 7) // 8 * 8
+    return base + at if base != NULL else NULL
+
+
 cdef inline void copy_padded(Py_ssize_t n, const double *x, double *out) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):

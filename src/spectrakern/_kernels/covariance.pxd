@@ -4,13 +4,14 @@
 # undetermined; dropping one of each such set leaves the errors of all the rest as they are.
 
 from libc.math cimport INFINITY, NAN
+from libc.string cimport memset
 
 from spectrakern._kernels.linalg cimport back_substitute, invert
 from spectrakern._kernels.problem cimport (
     AT_LOWER_BOUND, AT_UPPER_BOUND, FITTED, HELD, UNDETERMINED, Constraints,
 )
 from spectrakern._kernels.steps cimport factorise
-from spectrakern._kernels.workspace cimport Workspace
+from spectrakern._kernels.workspace cimport Fitted, Workspace
 
 cdef extern from * nogil:
     # The least ratio of a pivot to its diagonal entry: for Cholesky's factor to give errors to
@@ -73,6 +74,23 @@ cdef inline void flag_followers(const Workspace *w, unsigned char *flags) noexce
         flags[i] = HELD if c.follows[i] < 0 else flags[c.leader[c.follows[i]]]
 
 
+cdef inline Py_ssize_t list_fitted(Workspace *w, const unsigned char *flags) noexcept nogil:
+    """Fill `w.fitted`, and return its length."""
+    cdef const Constraints *c = w.constraints
+    cdef Py_ssize_t count = 0, a, i, j
+    cdef double slope
+    for a in range(w.n_moving):
+        w.slots[w.moving[a]] = a
+    for i in range(w.model.n_params):
+        j, slope = c.follows[i], c.factor[i]
+        if flags[i] == FITTED and slope != 0:
+            if c.step_squared[j]:
+                slope /= 2 * w.point.params[c.leader[j]]
+            w.fitted[count] = Fitted(i, w.slots[j], slope)
+            count += 1
+    return count
+
+
 cdef inline void store_covariance(
     Workspace *w, const unsigned char *flags, double noise, double *out,
 ) noexcept nogil:
@@ -81,27 +99,16 @@ cdef inline void store_covariance(
     A flagged parameter has zeros in its row and column, and on the diagonal 0 if it is held, NaN
     if it is on a bound, and infinity if it is undetermined.
     """
-    cdef const Constraints *c = w.constraints
-    cdef Py_ssize_t p = w.model.n_params, a, i, j, k
-    cdef double *slopes = w.point.taken
-    cdef Py_ssize_t *slots = w.slots
+    cdef Py_ssize_t p = w.model.n_params, count = list_fitted(w, flags), a, b, i, k
+    cdef const Fitted *fitted = w.fitted
     cdef const double *row
-    cdef double both, slope
-    for a in range(w.n_moving):
-        slots[c.leader[w.moving[a]]] = a
-    for i in range(p):
-        j = c.follows[i]
-        if flags[i] == FITTED:
-            slopes[i] = c.factor[i]
-            if c.step_squared[j]:
-                slopes[i] /= 2 * w.point.params[c.leader[j]]
-            slots[i] = slots[c.leader[j]]
-        else:
-            slopes[i], slots[i] = 0, 0
-    for i in range(p):
-        row, slope = w.inverse + slots[i] * w.width, slopes[i]
-        for k in range(i + 1):
-            both = slope * slopes[k]
-            out[i * p + k] = out[k * p + i] = both * (noise * row[slots[k]]) if both != 0 else 0.0
+    cdef double slope
+    memset(out, 0, p * p * sizeof(double))
+    for a in range(count):
+        i, row, slope = fitted[a].place, w.inverse + fitted[a].slot * w.width, fitted[a].slope
+        for b in range(a + 1):
+            k = fitted[b].place
+            out[i * p + k] = out[k * p + i] = slope * fitted[b].slope * (noise * row[fitted[b].slot])
+    for i in range(p if count < p else 0):
         if flags[i] > HELD:
             out[i * p + i] = INFINITY if flags[i] == UNDETERMINED else NAN

@@ -5,8 +5,9 @@ from libc.math cimport INFINITY, isfinite, sqrt
 from spectrakern._kernels.contract cimport KERNEL_OK
 from spectrakern._kernels.passes cimport weigh_rows
 from spectrakern._kernels.problem cimport Constraints
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax, vsum
 from spectrakern._kernels.table cimport Point
-from spectrakern._kernels.workspace cimport Workspace
+from spectrakern._kernels.workspace cimport Workspace, vectors
 
 
 cdef inline bint is_rough(const Workspace *w) noexcept nogil:
@@ -20,8 +21,11 @@ cdef inline void expand(Workspace *w, const double *variables) noexcept nogil:
     cdef Py_ssize_t i, j, k
     cdef double value
     for j in range(c.n_free):
-        i, value = c.leader[j], sqrt(variables[j]) if c.step_squared[j] else variables[j]
-        point.params[i], point.taken[i] = value, value * value if c.squared[i] else value
+        point.params[c.leader[j]] = point.taken[c.leader[j]] = variables[j]
+    for k in range(w.exact.table.n_squared):
+        j = w.exact.table.squared[k]
+        value = sqrt(variables[j]) if c.step_squared[j] else variables[j]
+        point.params[c.leader[j]], point.taken[c.leader[j]] = value, value * value
     for k in range(w.exact.table.n_tied):
         i = w.exact.table.tied[k]
         value = c.factor[i] * point.params[c.leader[c.follows[i]]] + c.offset[i]
@@ -38,17 +42,21 @@ cdef inline double evaluate(Workspace *w, const double *variables) noexcept nogi
 
 
 cdef inline bint take_normal(Workspace *w) noexcept nogil:
-    """Note that JᵀJ is new. Return False if it is not finite."""
-    cdef double total = 0
+    """Note that JᵀJ and Jᵀr are new. Return False if they are not finite."""
+    cdef const double *row = w.normal
+    cdef vec total = splat(0.0)
     cdef Py_ssize_t j
     w.normal_current, w.least_pivot = True, 0
+    w.diagonal, w.before = w.before, w.diagonal
     for j in range(w.m):
-        w.diagonal[j] = w.normal[j * w.width + j]
-        total += w.diagonal[j]
-    if not isfinite(total):
+        w.diagonal[j], w.gradient[j] = row[j], row[w.m]
+        row += w.width
+    for j in range(vectors(w)):
+        total += load(w.diagonal + j * LANES)
+    if not isfinite(vsum(total)):
         return False
-    for j in range(w.m):
-        w.scale[j] = max(w.scale[j], w.diagonal[j])
+    for j in range(vectors(w)):
+        store(w.scale + j * LANES, vmax(load(w.scale + j * LANES), load(w.diagonal + j * LANES)))
     return True
 
 
@@ -67,7 +75,8 @@ cdef inline bint linearise(Workspace *w, bint close_by) noexcept nogil:
     w.active.passes.form_gradient(&w.active.table, w.normal)
     w.normal_current = False
     for j in range(w.m):
-        total += w.normal[j * w.width + w.m]
+        w.gradient[j] = w.normal[j * w.width + w.m]
+        total += w.gradient[j]
     return isfinite(total)
 
 

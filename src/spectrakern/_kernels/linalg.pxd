@@ -8,33 +8,47 @@ from spectrakern._kernels.products cimport add_multiple, dot
 from spectrakern._kernels.simd cimport LANES, load, splat, store, vec
 
 
-cdef inline double cholesky(
-    double *a, double *d, Py_ssize_t m, Py_ssize_t width, double least_pivot,
+cdef inline vec eliminated(
+    const double *entries, const double *factors, const double *above, Py_ssize_t j,
+    Py_ssize_t width,
 ) noexcept nogil:
-    """Factorise the upper triangle in place, and leave junk on and below the diagonal.
+    """One vector of `entries`, less its multiples of the vectors in the j rows `above`."""
+    cdef vec total = load(entries)
+    cdef Py_ssize_t at = 0, stop = j * width
+    while at < stop:
+        total -= factors[at] * load(above + at)
+        at += width
+    return total
+
+
+cdef inline double cholesky(
+    const double *a, Py_ssize_t m, Py_ssize_t width, double least_pivot, double *u, double *d,
+    double *scratch,
+) noexcept nogil:
+    """Factorise the upper triangle of `a`, whose diagonal is given in `d`. `u` may be `a`.
 
     Return the least ratio of a pivot to its diagonal entry, or 0 if that is below `least_pivot`.
+    `u` gets junk on and below its diagonal. `scratch` takes m + 1 rows.
     """
-    cdef Py_ssize_t last = m // LANES, j, i, k
-    cdef double inverse, loss = 1, pivot = a[0]
-    cdef double *row
-    cdef vec scaled
+    cdef double *remaining = scratch + m * width  # of the diagonal
+    cdef Py_ssize_t last = m // LANES, j, k, at
+    cdef double inverse, loss = 1, pivot = d[0], following, beside
+    cdef vec row
+    for k in range(last + 1):
+        store(remaining + k * LANES, load(d + k * LANES))
     for j in range(m):
-        d[j] = a[j * width + j]
-    for j in range(m):
-        row = a + j * width
         if not pivot > least_pivot * d[j]:
             return 0
-        inverse = 1.0 / pivot
+        inverse, following = 1.0 / pivot, remaining[j + 1]
         loss, d[j] = max(loss, d[j] * inverse), pivot
-        if j + 1 < m:  # ahead of the rest, so that its division need not wait for them
-            pivot = row[width + j + 1] - row[j + 1] * (row[j + 1] * inverse)
-        # Rows below take from the part of this one that is not yet scaled, so go from the right.
-        for k in range(last, (j + 1) // LANES - 1, -1):
-            scaled = load(row + k * LANES) * inverse
-            for i in range(j + 1, min((k + 1) * LANES, m)):
-                store(a + i * width + k * LANES, load(a + i * width + k * LANES) - row[i] * scaled)
-            store(row + k * LANES, scaled)
+        for k in range(<size_t>(j + 1) // LANES, last + 1):
+            at = k * LANES
+            row = eliminated(a + j * width + at, u + j, scratch + at, j, width)
+            store(scratch + j * width + at, row)
+            store(u + j * width + at, row * inverse)
+            store(remaining + at, load(remaining + at) - row * (row * inverse))
+        beside = scratch[j * width + j + 1]  # so that the next division need not wait for the row
+        pivot = following - beside * (beside * inverse)
     return 1 / loss
 
 

@@ -3,12 +3,12 @@
 from libc.math cimport isfinite
 from libc.string cimport memcmp, memcpy, memmove
 
-from spectrakern._kernels.contract cimport KERNEL_OK, padded
+from spectrakern._kernels.contract cimport KERNEL_OK, padded, take
 from spectrakern._kernels.poisson cimport poisson_residual
 from spectrakern._kernels.problem cimport Constraints
 from spectrakern._kernels.products cimport add_multiple, dot, dots, gram
 from spectrakern._kernels.simd cimport LANES, SINGLE, TILE, load, real, splat, store, vec, vsum
-from spectrakern._kernels.table cimport Passes, Point, Start, Table, take
+from spectrakern._kernels.table cimport Passes, Point, Start, Table
 
 
 cdef inline real *take_reals(double *base, Py_ssize_t *used, Py_ssize_t count) noexcept nogil:
@@ -149,12 +149,11 @@ cdef inline void chain_rule(const Table *t, Point at, real *jacobian, real **row
     cdef Py_ssize_t i, j, k
     cdef real *row
     cdef real slope
-    for j in range(c.n_free):
-        i, row = c.leader[j], rows[j]
-        if c.squared[i] and not c.step_squared[j]:
-            slope = 2 * at.params[i]
-            for k in range(t.length // LANES):
-                store(row + k * LANES, slope * load(row + k * LANES))
+    for k in range(t.n_squared):
+        j = t.squared[k]
+        row, slope = rows[j], 2 * at.params[c.leader[j]]
+        for i in range(0 if c.step_squared[j] else t.length // LANES):
+            store(row + i * LANES, slope * load(row + i * LANES))
     for k in range(t.n_tied):
         i = t.tied[k]
         j, slope = c.follows[i], c.factor[i]

@@ -71,8 +71,8 @@ cdef inline bint solve_rows(Finder *f, Py_ssize_t m) noexcept nogil:
         store(f.rows[m] + j * LANES, load(f.y + j * LANES) * load(f.weights + j * LANES))
     gram(f.rows, m + 1, size, f.normal, f.width)
     for j in range(m):
-        f.normal[j * f.width + j] += ridge * f.normal[j * f.width + j] + 1e-30
-    if cholesky(f.normal, f.pivots, m, f.width, 0.0) == 0:
+        f.pivots[j] = (1 + ridge) * f.normal[j * f.width + j] + 1e-30
+    if cholesky(f.normal, m, f.width, 0.0, f.normal, f.pivots, f.inverse) == 0:
         return False
     back_substitute(f.normal, m, f.width, f.solution)
     return True

@@ -6,12 +6,12 @@
 from libc.math cimport INFINITY, NAN, fabs, fmin, isfinite
 from libc.stdlib cimport calloc
 
-from spectrakern._kernels.contract cimport aligned, padded
+from spectrakern._kernels.contract cimport aligned, padded, take
 from spectrakern._kernels.features cimport feature_memory
 from spectrakern._kernels.pole_model cimport PoleForm
 from spectrakern._kernels.problem cimport solver_function
-from spectrakern._kernels.simd cimport TILE
 from spectrakern._kernels.sampling cimport usual_step
+from spectrakern._kernels.simd cimport TILE
 
 
 cdef struct Finder:
@@ -57,12 +57,6 @@ cdef struct Finder:
     double *zeros
     Py_ssize_t *numbers
     unsigned char *flags
-
-
-cdef inline double *take(double *base, Py_ssize_t *used, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t at = used[0]
-    used[0] += (count + 7) // 8 * 8
-    return base + at if base != NULL else NULL
 
 
 cdef inline Py_ssize_t lay_out(Finder *f, double *base) noexcept nogil:

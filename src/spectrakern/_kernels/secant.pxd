@@ -5,10 +5,12 @@
 # last. The change of the gradient over one step shows by how much, and a BFGS update allows for it
 # (Nocedal and Wright, Numerical Optimization, algorithm 7.4, with a memory of one).
 
-from libc.string cimport memcpy
+from libc.math cimport isfinite
 
-from spectrakern._kernels.steps cimport Step, gradient, is_inside
-from spectrakern._kernels.workspace cimport NO_STEP, Workspace
+from spectrakern._kernels.products cimport add_multiple
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vsum
+from spectrakern._kernels.steps cimport Step, is_inside
+from spectrakern._kernels.workspace cimport NO_STEP, Workspace, copy_variables, inner, vectors
 
 cdef extern from * nogil:
     # Over a step that gains less than this share of χ², the curvature is as good as constant.
@@ -22,21 +24,22 @@ cdef enum:
 
 cdef inline bint update_step(const Workspace *w, double *out) noexcept nogil:
     """Work out the better step. Return False if the last one says nothing that can be trusted."""
-    cdef double curvature, slope_before = 0, slope = 0, along = 0, change
-    cdef Py_ssize_t j
-    for j in range(w.m):
-        slope_before += w.last.step[j] * w.last.gradient[j]
-        slope += w.last.step[j] * gradient(w, j)
-    curvature = slope_before - slope
+    cdef double slope_before = inner(w, w.last.step, w.last.gradient)
+    cdef double slope = inner(w, w.last.step, w.gradient), curvature = slope_before - slope
     if not slope_before < MOST_DISAGREEMENT * curvature < MOST_DISAGREEMENT**2 * slope_before:
         return False
     cdef double share = slope / curvature
-    for j in range(w.m):
-        change = w.last.gradient[j] - gradient(w, j)
-        out[j] = w.step[j] - share * (w.last.proposed[j] - w.step[j])
-        along += change * out[j]
-    for j in range(w.m):
-        out[j] += (share - along / curvature) * w.last.step[j]
+    cdef vec step, along = splat(0.0)
+    cdef Py_ssize_t i, k
+    for k in range(vectors(w)):
+        i = k * LANES
+        step = load(w.step + i) - share * (load(w.last.proposed + i) - load(w.step + i))
+        along += (load(w.last.gradient + i) - load(w.gradient + i)) * step
+        store(out + i, step)
+    share -= vsum(along) / curvature
+    if not isfinite(share):
+        return False
+    add_multiple(out, share, w.last.step, 0, w.m)
     return True
 
 
@@ -44,18 +47,16 @@ cdef inline Step improve(Workspace *w, Step step) noexcept nogil:
     """Remember `w.step`, and improve it if both it and the last one are free and hardly damped."""
     cdef bint is_free = w.n_moving == w.m and w.damping < LIGHT_DAMPING * w.least_pivot
     cdef bint follows = w.last.number == w.steps - 1 and w.last.chi2 - w.chi2 < SHORT_STEP * w.chi2
-    cdef double gain = 0
-    cdef Py_ssize_t j
     if not is_free:
         w.last.number = NO_STEP
         return step
     cdef bint better = follows and update_step(w, w.solution) and is_inside(w, w.solution)
-    for j in range(w.m):
-        w.last.gradient[j], w.last.proposed[j] = gradient(w, j), w.step[j]
-        gain += w.last.gradient[j] * w.solution[j]
-    if better and gain > 0:
-        memcpy(w.step, w.solution, w.m * sizeof(double))
+    cdef double gain = inner(w, w.gradient, w.solution) if better else 0
+    copy_variables(w, w.gradient, w.last.gradient)
+    copy_variables(w, w.step, w.last.proposed)
+    if gain > 0:
+        copy_variables(w, w.solution, w.step)
         step.gain = gain
-    memcpy(w.last.step, w.step, w.m * sizeof(double))
+    copy_variables(w, w.step, w.last.step)
     w.last.number, w.last.chi2 = w.steps, w.chi2
     return step

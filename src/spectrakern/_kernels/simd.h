@@ -180,11 +180,12 @@ static inline sk_vec sk_sqrt(sk_vec v) {
 }
 
 /* 1/v to the last bit or so. AVX-512 divides no faster than AVX2, but has a guess good to 14 bits,
- * which the series of 1/(1 - e) completes. Where v is 0 or infinite, the minimum keeps the guess. */
+ * which the series of 1/(1 - e) completes. Where v is 0 or infinite, the minimum keeps the guess.
+ * A float is NaN there, which only leaves the fit to float64. */
 static inline sk_vec sk_inverse(sk_vec v) {
 #if SK_AVX512
-    sk_vec guess = SK_WIDE(rcp14)(v), e = SK_WIDE(min)(1 - v * guess, sk_splat(1));
-    if (!SK_IS_SINGLE) e += (e + e * e) * e;
+    sk_vec guess = SK_WIDE(rcp14)(v), e = 1 - v * guess;
+    if (!SK_IS_SINGLE) e = SK_WIDE(min)(e, sk_splat(1)), e += (e + e * e) * e;
     return guess + guess * e;
 #else
     return 1 / v;

@@ -23,7 +23,7 @@ from spectrakern._kernels.scan cimport PREFETCHED, load_scan
 from spectrakern._kernels.secant cimport improve
 from spectrakern._kernels.signal cimport has_signal, is_hopeless
 from spectrakern._kernels.simd cimport prefetch
-from spectrakern._kernels.steps cimport Step, gradient, propose, select_moving
+from spectrakern._kernels.steps cimport Step, propose, select_moving
 from spectrakern._kernels.table cimport Passes
 from spectrakern._kernels.trial cimport (
     LEAST_DAMPING, must_stop, negligible_gain, return_to_origin, try_damped_step, try_step,
@@ -57,7 +57,7 @@ cdef inline Status judge_standstill(Workspace *w) noexcept nogil:
     select_moving(w)
     for a in range(w.n_moving):
         j = w.moving[a]
-        if gradient(w, j) / w.diagonal[j] * gradient(w, j) > limit:
+        if w.gradient[j] / w.diagonal[j] * w.gradient[j] > limit:
             return STALLED
     return CONVERGED
 

@@ -5,14 +5,15 @@
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, NAN, sqrt
-from libc.string cimport memcpy
 
 from spectrakern._kernels.evaluation cimport is_rough, refresh_rows
 from spectrakern._kernels.linalg cimport (
     back_substitute, cholesky, orthogonalise, set_right_side,
 )
-from spectrakern._kernels.simd cimport LANES, any_less, load, splat, store, vec, vmin, where_less
-from spectrakern._kernels.workspace cimport Workspace, vectors
+from spectrakern._kernels.simd cimport (
+    LANES, any_less, load, splat, store, vec, vmin, vsum, where_less,
+)
+from spectrakern._kernels.workspace cimport Workspace, copy_variables, vectors
 
 cdef extern from * nogil:
     # The least ratio of a pivot to its diagonal entry. Each leaves a step with about six digits, or
@@ -32,11 +33,6 @@ cdef struct Step:
 
 cdef inline double normal_entry(const Workspace *w, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
     return w.normal[min(i, j) * w.width + max(i, j)]
-
-
-cdef inline double gradient(const Workspace *w, Py_ssize_t j) noexcept nogil:
-    """(Jᵀr)_j, which is positive where raising the variable lowers χ²."""
-    return w.normal[j * w.width + w.m]
 
 
 cdef inline bint is_inside(const Workspace *w, const double *step) noexcept nogil:
@@ -60,9 +56,9 @@ cdef inline void select_moving(Workspace *w) noexcept nogil:
     if w.n_moving == w.m and all_matter and is_inside(w, w.step):  # the list is as it was
         return
     for j in range(w.m):
-        if w.position[j] <= w.lower[j] and gradient(w, j) <= 0:
+        if w.position[j] <= w.lower[j] and w.gradient[j] <= 0:
             continue
-        if w.position[j] >= w.upper[j] and gradient(w, j) >= 0:
+        if w.position[j] >= w.upper[j] and w.gradient[j] >= 0:
             continue
         if w.diagonal[j] > 0:
             w.moving[count] = j
@@ -70,24 +66,30 @@ cdef inline void select_moving(Workspace *w) noexcept nogil:
     w.n_moving = count
 
 
-cdef inline void copy_normal(Workspace *w, double damping) noexcept nogil:
-    """Set up the damped equations of the moving variables, given the steps of the others."""
+cdef inline const double *damped_normal(Workspace *w, double damping) noexcept nogil:
+    """The equations of the moving variables, given the steps of the others.
+
+    Their damped diagonal is put into `pivots`.
+    """
     cdef Py_ssize_t count = w.n_moving, a, b, i, j
     cdef double *row
     if count == w.m:
-        memcpy(w.factor, w.normal, count * w.width * sizeof(double))
+        for a in range(vectors(w)):
+            i = a * LANES
+            store(w.pivots + i, load(w.diagonal + i) + damping * load(w.scale + i))
+        return w.normal
     for a in range(count):
         i, row = w.moving[a], w.factor + a * w.width
-        if count < w.m:
-            for b in range(a):
-                row[b] = 0
-            for b in range(a, count):
-                row[b] = w.normal[i * w.width + w.moving[b]]
-            row[count] = gradient(w, i)
-            for j in range(w.m):
-                if w.step[j] != 0:
-                    row[count] -= normal_entry(w, i, j) * w.step[j]
-        row[a] += damping * w.scale[i]
+        for b in range(a):
+            row[b] = 0
+        for b in range(a, count):
+            row[b] = w.normal[i * w.width + w.moving[b]]
+        row[count] = w.gradient[i]
+        for j in range(w.m):
+            if w.step[j] != 0:
+                row[count] -= normal_entry(w, i, j) * w.step[j]
+        w.pivots[a] = w.diagonal[i] + damping * w.scale[i]
+    return w.factor
 
 
 cdef inline void triangulate(Workspace *w) noexcept nogil:
@@ -130,8 +132,10 @@ cdef inline bint factorise(
     Workspace *w, double damping, double cholesky_limit, double qr_limit,
 ) noexcept nogil:
     """Return False if that takes a QR, for which the rows are too rough."""
-    copy_normal(w, damping)
-    cdef double least = cholesky(w.factor, w.pivots, w.n_moving, w.width, cholesky_limit)
+    cdef const double *normal = damped_normal(w, damping)
+    cdef double least = cholesky(
+        normal, w.n_moving, w.width, cholesky_limit, w.factor, w.pivots, w.inverse
+    )
     w.least_pivot, w.factor_damping = least if w.n_moving == w.m else 0.0, damping
     if least == 0 and not is_rough(w):
         factorise_by_qr(w, damping, qr_limit)
@@ -140,11 +144,9 @@ cdef inline bint factorise(
 
 cdef inline bint reuse_factor(Workspace *w) noexcept nogil:
     """Give the factor the new gradient, if JᵀJ is still the same and its damping hardly counts."""
-    cdef Py_ssize_t j
     if w.normal_current or w.n_moving < w.m or w.factor_damping >= SLIGHT_DAMPING * w.least_pivot:
         return False
-    for j in range(w.m):
-        w.solution[j] = gradient(w, j)
+    copy_variables(w, w.gradient, w.solution)
     set_right_side(w.factor, w.pivots, w.m, w.width, w.solution)
     return True
 
@@ -177,20 +179,34 @@ cdef inline bint pin_first_crossing(Workspace *w) noexcept nogil:
 cdef inline double predicted_gain(const Workspace *w) noexcept nogil:
     """2 gᵀs − sᵀHs for any step s."""
     cdef Py_ssize_t i, j
-    cdef double total = 0, inner
+    cdef double total = 0, slope
     for i in range(w.m):
-        inner = gradient(w, i) - 0.5 * w.normal[i * w.width + i] * w.step[i]
+        slope = w.gradient[i] - 0.5 * w.diagonal[i] * w.step[i]
         for j in range(i + 1, w.m):
-            inner -= w.normal[i * w.width + j] * w.step[j]
-        total += 2 * inner * w.step[i]
+            slope -= w.normal[i * w.width + j] * w.step[j]
+        total += 2 * slope * w.step[i]
     return total
+
+
+cdef inline double free_gain(const Workspace *w, double damping) noexcept nogil:
+    """The same for a step that no bound has shortened, as a sum of squares, which cannot cancel."""
+    cdef const double *right = w.factor + w.n_moving
+    cdef vec step, damped = splat(0.0)
+    cdef double total = 0
+    cdef Py_ssize_t a
+    for a in range(w.n_moving):
+        total += w.pivots[a] * right[a * w.width] * right[a * w.width]
+    for a in range(vectors(w)):
+        step = load(w.step + a * LANES)
+        damped += damping * load(w.scale + a * LANES) * step * step
+    return total + vsum(damped)
 
 
 cdef inline Step propose(Workspace *w, double damping) noexcept nogil:
     """Fill `w.step`. The gain is NaN if float32 has too few digits for these equations."""
     cdef Step step = Step(0.0, False)
-    cdef Py_ssize_t a, j
-    cdef double least_pivot = ROUGH_PIVOT if is_rough(w) else CHOLESKY_PIVOT, right
+    cdef Py_ssize_t a
+    cdef double least_pivot = ROUGH_PIVOT if is_rough(w) else CHOLESKY_PIVOT
     select_moving(w)
     while True:
         if not (reuse_factor(w) or factorise(w, damping, least_pivot, QR_PIVOT)):
@@ -199,13 +215,12 @@ cdef inline Step propose(Workspace *w, double damping) noexcept nogil:
         if not pin_first_crossing(w):
             break
         step.bounded = True
-    for a in range(w.n_moving):
-        j, right = w.moving[a], w.factor[a * w.width + w.n_moving]
-        w.step[j] = w.solution[a]
-        # A sum of squares, which unlike `predicted_gain` cannot cancel.
-        step.gain += w.pivots[a] * right * right + damping * w.scale[j] * w.step[j] * w.step[j]
-    if step.bounded:
-        step.gain = predicted_gain(w)
+    if w.n_moving == w.m:
+        copy_variables(w, w.solution, w.step)
+    else:
+        for a in range(w.n_moving):
+            w.step[w.moving[a]] = w.solution[a]
+    step.gain = predicted_gain(w) if step.bounded else free_gain(w, damping)
     return step
 
 

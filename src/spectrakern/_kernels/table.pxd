@@ -27,6 +27,8 @@ cdef struct Table:
     const Constraints *constraints
     Py_ssize_t *tied   # the parameters that follow a variable but do not lead it
     Py_ssize_t n_tied
+    Py_ssize_t *squared  # the variables whose leader the kernel takes as its square
+    Py_ssize_t n_squared
     const double *x
     Py_ssize_t n       # points
     Py_ssize_t length  # points with padding
@@ -65,10 +67,3 @@ cdef struct Passes:
     void (*reduce_rows)(Table *t, Point at) noexcept nogil
     void (*form_gradient)(Table *t, double *normal) noexcept nogil
     void (*form_normal)(Table *t, double *normal) noexcept nogil
-
-
-cdef inline double *take(double *base, Py_ssize_t *used, Py_ssize_t count) noexcept nogil:
-    """The next `count` doubles of `base`, from the start of a cache line. NULL only counts them."""
-    cdef Py_ssize_t at = used[0]
-    used[0] += (count + 7) // 8 * 8
-    return base + at if base != NULL else NULL

@@ -1,12 +1,12 @@
 # Try a step, and adapt the damping to how it went. Both stages of a fit do that alike.
 
 from libc.math cimport INFINITY, sqrt
-from libc.string cimport memcpy
 
 from spectrakern._kernels.curvature cimport CRAWLING
 from spectrakern._kernels.evaluation cimport evaluate, is_rough, linearise, refresh_normal
+from spectrakern._kernels.simd cimport LANES, any_less, load
 from spectrakern._kernels.steps cimport Step, note_crossings, place_trial
-from spectrakern._kernels.workspace cimport NO_STEP, Workspace
+from spectrakern._kernels.workspace cimport NO_STEP, Workspace, vectors
 
 cdef extern from * nogil:
     const double FIRST_DAMPING "1e-3"  # as Madsen, Nielsen and Tingleff (2004) advise
@@ -45,15 +45,11 @@ cdef inline bint linearise_trial(Workspace *w, bint bounded, bint close_by) noex
 
     Such a step may well lower χ², but it lands on a plateau from which there is no way back.
     """
-    cdef double *before = w.solution
-    cdef Py_ssize_t j
-    if close_by:
-        return linearise(w, True)
-    memcpy(before, w.diagonal, w.m * sizeof(double))
-    if not linearise(w, False):
+    cdef Py_ssize_t k
+    if not linearise(w, close_by):
         return False
-    for j in range(0 if bounded else w.m):
-        if w.diagonal[j] < PLATEAU * before[j]:
+    for k in range(0 if bounded or close_by else vectors(w)):
+        if any_less(load(w.diagonal + k * LANES), PLATEAU * load(w.before + k * LANES)):
             return False
     return True
 

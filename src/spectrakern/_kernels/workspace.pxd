@@ -3,10 +3,10 @@
 from libc.math cimport INFINITY
 from libc.stdlib cimport calloc
 
-from spectrakern._kernels.contract cimport Model, aligned, padded, row_stride
+from spectrakern._kernels.contract cimport Model, aligned, padded, row_stride, take
 from spectrakern._kernels.problem cimport Constraints, Options, Scans
-from spectrakern._kernels.simd cimport LANES, TILE
-from spectrakern._kernels.table cimport Passes, Point, Table, take
+from spectrakern._kernels.simd cimport LANES, TILE, load, splat, store, vec, vsum
+from spectrakern._kernels.table cimport Passes, Point, Table
 
 cdef enum:
     FLOAT_PADDING = 64  # the most that a float32 kernel pads x to
@@ -24,6 +24,12 @@ cdef struct LastStep:
     double *gradient  # there too
     double *proposed  # from the normal equations
     double *step      # as it was taken
+
+
+cdef struct Fitted:  # a parameter that has an error
+    Py_ssize_t place  # among the parameters
+    Py_ssize_t slot   # of its variable, among the moving ones
+    double slope      # by that variable
 
 
 cdef struct Workspace:
@@ -63,14 +69,17 @@ cdef struct Workspace:
     double *bend       # what is added to the step to follow a curved valley
     double *lower
     double *upper
+    double *gradient   # Jᵀr, which is positive where raising the variable lowers χ²
     double *diagonal   # of JᵀJ: the squared column lengths
+    double *before     # these at the linearisation before
     double *scale      # the largest of these so far
     double *pivots
     double *solution
     double *crossed    # 1 if the last step has run into a bound
     Py_ssize_t *moving
     Py_ssize_t n_moving
-    Py_ssize_t *slots  # per parameter: its place among the moving variables
+    Py_ssize_t *slots  # the place of each among the moving ones
+    Fitted *fitted
     double chi2
     LastStep last
 
@@ -84,7 +93,7 @@ cdef struct Workspace:
     double *triangle   # R of the QR of [J r], one column a row, once `has_triangle`
     bint has_triangle
     double *factor
-    double *inverse
+    double *inverse    # scratch for Cholesky until the fit has ended
     double *stack      # the damped problem for QR
     double **stack_rows
     Py_ssize_t stack_length
@@ -95,6 +104,7 @@ cdef inline Py_ssize_t lay_out_points(Workspace *w, double *base) noexcept nogil
     cdef double *jacobian = take(base, &used, w.model.n_params * row_stride(n))
     w.x = take(base, &used, n + FLOAT_PADDING)
     w.exact.table.tied = w.rough.table.tied = <Py_ssize_t *>take(base, &used, w.model.n_params)
+    w.exact.table.squared = w.rough.table.squared = <Py_ssize_t *>take(base, &used, w.m)
     w.exact.table.x = w.rough.table.x = w.x
     used += w.exact.passes.lay_out(&w.exact.table, take(base, &used, 0), jacobian)
     if w.rough.passes != NULL:
@@ -113,7 +123,9 @@ cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     w.step = take(base, &used, w.width)
     w.lower = take(base, &used, w.width)
     w.upper = take(base, &used, w.width)
+    w.gradient = take(base, &used, w.width)
     w.diagonal = take(base, &used, w.width)
+    w.before = take(base, &used, w.width)
     w.last.gradient = take(base, &used, w.width)
     w.last.proposed = take(base, &used, w.width)
     w.last.step = take(base, &used, w.width)
@@ -123,7 +135,8 @@ cdef inline Py_ssize_t lay_out(Workspace *w, double *base) noexcept nogil:
     w.solution = take(base, &used, w.width)
     w.crossed = take(base, &used, w.width)
     w.moving = <Py_ssize_t *>take(base, &used, w.width)
-    w.slots = <Py_ssize_t *>take(base, &used, p)
+    w.slots = <Py_ssize_t *>take(base, &used, w.width)
+    w.fitted = <Fitted *>take(base, &used, 3 * p)
     w.normal = take(base, &used, square)
     w.factor = take(base, &used, square)
     w.inverse = take(base, &used, square)
@@ -141,6 +154,15 @@ cdef inline void list_tied(Workspace *w) noexcept nogil:
             w.exact.table.tied[count] = i
             count += 1
     w.exact.table.n_tied = w.rough.table.n_tied = count
+
+
+cdef inline void list_squared(Workspace *w) noexcept nogil:
+    cdef Py_ssize_t count = 0, j
+    for j in range(w.m):
+        if w.constraints.squared[w.constraints.leader[j]]:
+            w.exact.table.squared[count] = j
+            count += 1
+    w.exact.table.n_squared = w.rough.table.n_squared = count
 
 
 cdef inline void *allocate(Workspace *w, const Scans *scans) noexcept nogil:
@@ -163,15 +185,33 @@ cdef inline void *allocate(Workspace *w, const Scans *scans) noexcept nogil:
     for i in range(scans.n):
         table.present[i] = 1
     list_tied(w)
+    list_squared(w)
     w.n_moving = -1
     for i in range(w.m, w.width):  # so that whole vectors of variables can be tested
-        w.lower[i], w.upper[i], w.diagonal[i] = -INFINITY, INFINITY, 1
+        w.lower[i], w.upper[i], w.diagonal[i], w.before[i] = -INFINITY, INFINITY, 1, 1
     return memory
 
 
 cdef inline Py_ssize_t vectors(const Workspace *w) noexcept nogil:
     """How many vectors hold one number for each variable."""
-    return (w.m + LANES - 1) // LANES
+    return <size_t>(w.m + LANES - 1) // LANES
+
+
+cdef inline void copy_variables(
+    const Workspace *w, const double *source, double *target,
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(vectors(w)):
+        store(target + k * LANES, load(source + k * LANES))
+
+
+cdef inline double inner(const Workspace *w, const double *a, const double *b) noexcept nogil:
+    """The scalar product over the variables. One of the two must be 0 beyond them."""
+    cdef vec total = splat(0.0)
+    cdef Py_ssize_t k
+    for k in range(vectors(w)):
+        total += load(a + k * LANES) * load(b + k * LANES)
+    return vsum(total)
 
 
 cdef inline double to_variable(const Workspace *w, Py_ssize_t j, double value) noexcept nogil:
