@@ -6,11 +6,12 @@ code reads at every step.
 """
 
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -54,11 +55,41 @@ def interruptible(call: Callable[[Flag | None], T], work: float, flag: Flag | No
     if work < LONG_WORK or threading.current_thread() is not threading.main_thread():
         return call(None)
     flag = np.zeros(1, np.intc)
-    with ThreadPoolExecutor(1, thread_name_prefix="spectrakern") as pool:
+    return on_threads([partial(call, flag)], flag)[0]
+
+
+def on_threads(
+    calls: Sequence[Callable[[], T]], flag: Flag, tick: Callable[[], None] = lambda: None
+) -> list[T]:
+    """Give each call a thread, and return their results in the order in which they end.
+
+    This thread waits, and calls `tick` now and then. The first exception, here or there, raises
+    `flag`, and is passed on once all threads have ended. The wait is on a `SimpleQueue`, because
+    Ctrl-C can leave the locks inside `concurrent.futures.wait` in disorder.
+    """
+    ended: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+
+    def run(call: Callable[[], T]) -> None:
         try:
-            running = pool.submit(call, flag)
-            while not wait([running], WAKE_UP).done:
-                pass
-            return running.result()
-        finally:
-            flag[0] = 1
+            ended.put((call(), None))
+        except BaseException as error:
+            ended.put((None, error))
+
+    threads = [threading.Thread(target=run, args=[call], name="spectrakern") for call in calls]
+    results: list[T] = []
+    try:
+        for thread in threads:
+            thread.start()
+        while len(results) < len(threads):
+            error = None
+            with suppress(Empty):
+                result, error = ended.get(timeout=WAKE_UP)
+                results.append(result)
+            if error is not None:
+                raise error
+            tick()
+    finally:
+        flag[0] = 1
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join()
+    return results

@@ -2,17 +2,17 @@
 
 The kernels release the GIL. The calling thread only waits, so a signal reaches it at once, and it
 then raises a flag that the solver reads at every step. There is no OpenMP, which deadlocks after
-`fork`, and no pool outlives its call.
+`fork`, and no thread outlives its call.
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 
 import numpy as np
 
 from ..._base.progress import Show
 from .._core.backend import Flag
-from .._core.interrupt import cancellable
+from .._core.interrupt import cancellable, on_threads
 
 
 def run_chunks(
@@ -33,13 +33,5 @@ def run_chunks(
                 work(chunk, cancel)
             done[worker] += chunk.stop - chunk.start
 
-    with ThreadPoolExecutor(len(done) or 1, thread_name_prefix="spectrakern") as pool:
-        try:
-            running = {pool.submit(drain, worker) for worker in range(len(done))}
-            while running:
-                finished, running = wait(running, 0.1, FIRST_EXCEPTION)
-                for future in finished:
-                    future.result()
-                show(sum(done))
-        finally:
-            cancel[0] = 1
+    workers = [partial(drain, worker) for worker in range(len(done))]
+    on_threads(workers, cancel, lambda: show(sum(done)))
