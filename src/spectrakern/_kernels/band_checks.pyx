@@ -8,8 +8,9 @@ from libc.stdlib cimport free, malloc
 
 from spectrakern._kernels.buffers cimport items, target
 from spectrakern._kernels.features cimport Feature, feature_memory, strongest_features
-from spectrakern._kernels.shared_rows cimport Rows, row, rows_of
 from spectrakern._kernels.sampling cimport local_step
+from spectrakern._kernels.shared_rows cimport Rows, row, rows_of
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax
 
 cdef enum:
     NARROW = 1
@@ -44,16 +45,36 @@ cdef inline double norm(double complex z) noexcept nogil:
     return z.real * z.real + z.imag * z.imag
 
 
+cdef inline double highest_of(const double *y, Py_ssize_t n, double sign) noexcept nogil:
+    """The greatest of 0 and sign × y, in four runs that need not wait for each other."""
+    cdef double lanes[4 * LANES]
+    cdef vec runs[4]
+    cdef double highest = 0
+    cdef Py_ssize_t blocks = n // (4 * LANES), i
+    cdef int g
+    for g in range(4):
+        runs[g] = splat(0.0)
+    for i in range(blocks):
+        for g in range(4):
+            runs[g] = vmax(runs[g], sign * load(y + (4 * i + g) * LANES))
+    for g in range(4):
+        store(lanes + g * LANES, runs[g])
+    for i in range(4 * LANES):
+        highest = max(highest, lanes[i])
+    for i in range(blocks * 4 * LANES, n):
+        highest = fmax(highest, sign * y[i])
+    return highest
+
+
 cdef inline double scan_size(const double *y, Py_ssize_t n, Py_ssize_t parts) noexcept nogil:
     """The range of a scan with zero included, or its greatest modulus. NaN is passed over."""
-    cdef double highest = 0, lowest = 0
+    cdef double highest = 0
     cdef Py_ssize_t i
+    if parts == 1:
+        return highest_of(y, n, 1) + highest_of(y, n, -1)
     for i in range(n):
-        if parts == 2:
-            highest = fmax(highest, hypot(y[2 * i], y[2 * i + 1]))
-        elif y[i] == y[i]:
-            highest, lowest = max(highest, y[i]), min(lowest, y[i])
-    return highest - lowest
+        highest = fmax(highest, hypot(y[2 * i], y[2 * i + 1]))
+    return highest
 
 
 cdef inline double scaled_residual(
@@ -101,22 +122,27 @@ def features(x, y, sigma, fitted, double rounding, found):
     free(memory)
 
 
+cdef inline double complex wing(double width, double apart) noexcept nogil:
+    """1/(width − i·apart), without the library call that C makes for a complex division."""
+    return (width + 1j * apart) * (1 / (width * width + apart * apart))
+
+
 cdef inline int pair_defect(const Bands *bands, Py_ssize_t k, const Limits *limits) noexcept nogil:
     """CANCELS or MASKED, by the overlap integrals and the wings of Lorentz bands."""
-    cdef double complex ratio, apart
-    cdef double width = bands.widths[k], other, overlap, separate
+    cdef double complex ratio, inverse = 1 / bands.heights[k]
+    cdef double width = bands.widths[k], other, apart, overlap, separate
     cdef Py_ssize_t j
     cdef int found = 0
     for j in range(bands.count):
-        ratio, other = bands.heights[j] / bands.heights[k], bands.widths[j]
-        apart = 1j * (bands.centers[k] - bands.centers[j])
-        overlap = 4 * (ratio * width * other / (width + other - apart)).real
+        ratio, other = bands.heights[j] * inverse, bands.widths[j]
+        apart = bands.centers[k] - bands.centers[j]
+        overlap = 4 * width * other * (ratio * wing(width + other, apart)).real
         separate = width + norm(ratio) * other
         if overlap < (limits.cancelling - 1) * separate:
             return CANCELS
-        if fabs(apart.imag) < max(width, other) and overlap < (limits.masked - 1) * separate:
+        if fabs(apart) < max(width, other) and overlap < (limits.masked - 1) * separate:
             found = MASKED
-        if norm(1 + ratio * other / (other - apart)) < limits.masked * limits.masked:
+        if norm(1 + ratio * other * wing(other, apart)) < limits.masked * limits.masked:
             found = MASKED
     return found
 

@@ -102,13 +102,13 @@ cdef inline void store_covariance(
     cdef Py_ssize_t p = w.model.n_params, count = list_fitted(w, flags), a, b, i, k
     cdef const Fitted *fitted = w.fitted
     cdef const double *row
-    cdef double slope
+    cdef double slope, entry
     memset(out, 0, p * p * sizeof(double))
     for a in range(count):
         i, row, slope = fitted[a].place, w.inverse + fitted[a].slot * w.width, fitted[a].slope
         for b in range(a + 1):
-            k = fitted[b].place
-            out[i * p + k] = out[k * p + i] = slope * fitted[b].slope * (noise * row[fitted[b].slot])
+            k, entry = fitted[b].place, noise * row[fitted[b].slot]
+            out[i * p + k] = out[k * p + i] = slope * fitted[b].slope * entry
     for i in range(p if count < p else 0):
         if flags[i] > HELD:
             out[i * p + i] = INFINITY if flags[i] == UNDETERMINED else NAN

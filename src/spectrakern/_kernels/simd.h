@@ -57,6 +57,8 @@ typedef uint64_t sk_word;
 #    endif
 #  elif SK_AVX512 || SK_AVX2
 #    include <immintrin.h>
+#  elif defined(__SSE2__)
+#    include <emmintrin.h>
 #  endif
 typedef sk_real sk_vec __attribute__((vector_size(8 * SK_LANES)));
 typedef sk_word sk_bits __attribute__((vector_size(8 * SK_LANES)));
@@ -208,6 +210,8 @@ static inline sk_vec sk_where_less(sk_vec a, sk_vec b, sk_vec yes, sk_vec no) {
 static inline sk_vec sk_max(sk_vec a, sk_vec b) {
 #if SK_AVX512 || SK_AVX2
     return SK_WIDE(max)(b, a);
+#elif SK_WIDTH > 1 && SK_LANES == 2 && defined(__SSE2__)
+    return SK_TYPED(_mm_max)(b, a);
 #else
     return sk_where_less(a, b, b, a);
 #endif

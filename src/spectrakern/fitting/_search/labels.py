@@ -83,7 +83,8 @@ class Labels:
             return values
         from scipy.optimize import linear_sum_assignment
 
-        order = np.empty(self.table.bands, np.intp)
+        order, left = np.empty(self.table.bands, np.intp), np.ones(self.table.bands, bool)
         order[wanted] = linear_sum_assignment(costs[wanted])[1]
-        order[~wanted] = np.setdiff1d(np.arange(self.table.bands), order[wanted])
+        left[order[wanted]] = False
+        order[~wanted] = np.flatnonzero(left)
         return self.reordered(values, order)
