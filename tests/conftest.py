@@ -7,6 +7,8 @@ from hypothesis import settings
 from spectrakern import _kernels
 
 os.environ.setdefault("MPLBACKEND", "agg")
+# For the workers of `pytest -n`, which fill the cores already and only lose by further threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.register_profile("thorough", deadline=None, max_examples=500, database=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))

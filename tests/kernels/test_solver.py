@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from models import EXAMPLES
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import spectrakern as sk
 from spectrakern import _kernels
@@ -49,6 +49,17 @@ def test_a_signal_is_still_found_from_a_start_that_is_far_too_strong(isa, shuffl
     assert (
         example.model.fit_batch(example.x[order], y[:, order], example.truth).success.mean() > 0.7
     )
+
+
+def test_a_long_fit_is_not_taken_for_dark_because_the_scan_before_was(isa):
+    """A band that is not there wanders, so that the fits take all numbers of steps."""
+    model, x, truth = EXAMPLES["sfg-Aa"]
+    y = model.evaluate(x, truth | {"amplitude_2": 0.0})
+    y = y + np.random.default_rng(0).normal(0, 0.01, (2000, x.size))
+    y[::2] = 0
+    solver = sk.LevenbergMarquardt(max_iterations=25)
+    fits = model.fit_batch(x, y, truth | {"amplitude_2": 0.1}, solver=solver, threads=1)
+    assert_array_equal(fits.status == "no band found", ~y.any(axis=1))
 
 
 def solve_constant(y, **bounds):

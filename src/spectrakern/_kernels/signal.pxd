@@ -114,7 +114,7 @@ cdef inline bint is_hopeless(Workspace *w, int steps, double fall) noexcept nogi
     """Whether to give up after a step that has lowered χ² by `fall`."""
     if w.options.levels == 0 or steps < NOISE_PATIENCE:
         return False
-    if steps == NOISE_PATIENCE:
+    if w.patience == 0:
         w.flat_chi2 = flat_chi2(w)
         w.patience = NOISE_PATIENCE if looks_white(w) else PATIENCE
     if not is_signal(w, 0.0):  # the scan is constant

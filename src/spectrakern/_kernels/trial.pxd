@@ -28,7 +28,7 @@ cdef inline bint must_stop(const Workspace *w) noexcept nogil:
 
 cdef inline void return_to_origin(Workspace *w) noexcept nogil:
     cdef Py_ssize_t j
-    w.steps, w.damping, w.growth = 0, FIRST_DAMPING, 2
+    w.steps, w.damping, w.growth, w.patience = 0, FIRST_DAMPING, 2, 0
     w.last.number, w.last.chi2 = NO_STEP, 0
     for j in range(w.m):
         w.position[j] = w.origin[j]

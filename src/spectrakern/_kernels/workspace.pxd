@@ -51,7 +51,7 @@ cdef struct Workspace:
     double weight_sum
     Py_ssize_t valid
     double flat_chi2   # of the best constant
-    int patience       # the steps after which a fit that has no signal may be given up
+    int patience       # steps before a fit without signal may be given up; 0 until it is needed
     const double *start
 
     # The last evaluation.
