@@ -181,6 +181,24 @@ def test_a_scan_has_the_same_bits_alone_and_among_others(isa, name, weights):
         assert_array_equal(alone.covariance[0], together.covariance[k])
 
 
+@pytest.mark.parametrize("noise", ["uniform", "auto"])
+@pytest.mark.parametrize("name", ["sfg-Aa", "nmr-lorentz"])
+def test_troubled_scans_end_alike_in_any_order(isa, name, noise):
+    """Scans that lack bands, noise or signal take the solver's rarer paths."""
+    model, x, truth = EXAMPLES[name]
+    rng, solver = np.random.default_rng(0), sk.LevenbergMarquardt(max_iterations=40)
+    sizes = [key for key in truth if key.startswith(("amplitude", "area"))]
+    y = model.evaluate(x, truth | {k: truth[k] * rng.choice([0, 0.05, 1], 100) for k in sizes})
+    y += y.max() * rng.choice([0, 1e-6, 0.003, 0.3], (100, 1)) * rng.standard_normal(y.shape)
+    y[::7], y[::11, 5], y[::13, 40] = 0, np.nan, 50 * y.max()
+    forth, back = (
+        model.fit_batch(x, scans, truth, solver=solver, noise=noise, threads=1)
+        for scans in (y, y[::-1])
+    )
+    for result in "status", "iterations", "chi2":
+        assert_array_equal(getattr(forth, result), getattr(back, result)[::-1])
+
+
 def test_the_limit_on_steps_holds_for_the_approach(isa):
     example = EXAMPLES["sfg-Aa"]
     for limit in range(1, 5):
