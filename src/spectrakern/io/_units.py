@@ -70,7 +70,7 @@ def _any_x_unit(text: str) -> str | None:
     text = plain.lower()
     strange = _MULTIPLE.search(text)
     for unit, pattern in _X_PATTERNS.items():
-        if not strange and re.search(rf"(?<![a-z0-9μ'])({pattern})(?![a-z0-9])", text):
+        if not strange and re.search(rf"(?<![a-z0-9ß-öø-žμ'])({pattern})(?![a-z0-9ß-öø-ž])", text):
             strange = (_PER_LENGTH if unit == "cm-1" else _COMPOUND).search(text)
             if not strange:
                 return unit

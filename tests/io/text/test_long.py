@@ -279,3 +279,13 @@ def test_measured_frames(measured):
     path = measured / "sfg/raw_frames/zqz_cold_ssp_6um_10s_0936.csv"
     _, x, y = np.loadtxt(path, delimiter=",", skiprows=1).T
     check(sk.read(path), y.reshape(3, 1340), x[:1340])
+
+
+@pytest.mark.parametrize("gap", ["", "nan", "#DIV/0!"])
+def test_a_labelled_first_row_without_x_is_no_heading(read_text, gap):
+    rows = [(x, label, y) for label, x, y in stacked(["ssp", "ppp"])]
+    text = table("wavenumber,sample,signal", rows).replace("2800.0", gap, 1)
+    with pytest.warns(UserWarning, match="left out line 2: no value of x"):
+        trace = read_text(text)
+    assert coords(trace) == {"sample": ["ssp", "ppp"]}
+    assert trace.meta["x_unit"] == "cm-1"

@@ -253,3 +253,16 @@ def test_row_names_from_r_are_not_x_between_spaces(read_text):
 
 def test_thousandths_of_absorbance_are_not_absorbance(read_text):
     assert "y_unit" not in read_text("x,Absorbance (mOD)\n" + ROWS).meta
+
+
+@pytest.mark.parametrize("unit", [" cm-1", "nm", " 1/cm"])
+@pytest.mark.parametrize("more", ["", ",0.5"])
+def test_x_with_a_unit_in_each_cell_is_not_passed_over(read_text, unit, more):
+    text = "".join(f"{2800 + 2 * k}{unit},{k % 3 + 0.25}{more}\n" for k in range(12))
+    with pytest.raises(ValueError, match="line 1: column 0 looks like x, but has a unit"):
+        read_text(text)
+    assert read_text(text, x="index").y.shape[-1] == 12
+
+
+def test_a_letter_beside_an_accent_is_no_unit(read_text):
+    assert "x_unit" not in read_text("Numéro d'accès,y\n1,5\n2,7\n3,6\n").meta

@@ -1,5 +1,6 @@
 """Read columns or rows of numbers from text."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ from ..._base.trace import Trace
 from ..._base.typing import FloatArray
 from .. import _units
 from .._axis import CONVINCING, is_counter, is_ordered, is_regular, is_strictly_ordered
-from .._errors import LineError
+from .._errors import LineError, quoted
 from .._options import INDEX, Options
 from .cells import EMPTY, MISSING, NUMBER, TEXT, Cells, Indices, Kinds
 from .damage import NEAR_STEPS, refuse_damage
@@ -26,6 +27,7 @@ _MOST_BLANK_CORNERS = 3
 _EVEN_STEPS = 8  # so many measurements do not rise or fall evenly by chance
 # A row is like the first rows below it if it lies outside their range by at most as much again.
 _ROWS_COMPARED, _MARGIN = 100, 1.0
+_QUANTITY = re.compile(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)\s*([^\W\d_].*|1/\w+)")
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ def read_text(text: bytes, options: Options) -> Trace:
     if len(trace.x) < 2:
         raise LineError(table.rows[-1] + 1, "the data end after one point: the file is cut short")
     _refuse_lone_axis(table, trace, options)
+    _refuse_axis_with_units(table, trace, options)
     top = _top_row_above(table)
     if top and len(top.labels) == 1 and _resembles_data(top.x, table.values[:, top.columns]):
         trace.meta["notes"].append(f"line {table.rows[0]} is read as headings: it has no x")
@@ -68,6 +71,24 @@ def _refuse_lone_axis(table: Table, trace: Trace, options: Options) -> None:
             f"column {column} looks like x, and no column after it holds numbers; "
             "if it is the scan, set x to 'index' (--x index)",
         )
+
+
+def _refuse_axis_with_units(table: Table, trace: Trace, options: Options) -> None:
+    """Cells such as ``2800 cm-1`` are words, so a scan or the index would take the place of x."""
+    has_axis = len(table.columns) > 1 and is_ordered(trace.x)
+    if has_axis or options.x is not None or options.x_file is not None:
+        return
+    for column in np.flatnonzero(table.kinds[0] == TEXT).tolist():
+        cells = [table.cells.text(row, column) for row in table.rows[:CONVINCING]]
+        found = [match for cell in cells if (match := _QUANTITY.fullmatch(cell))]
+        numbers = np.array([float(match[1].replace(",", ".")) for match in found])
+        one_unit = len(found) == len(cells) and len({match[2] for match in found}) == 1
+        if one_unit and is_strictly_ordered(numbers):
+            raise LineError(
+                table.rows[0] + 1,
+                f"column {column} looks like x, but has a unit in each cell, as in "
+                f"{quoted(cells[0])}: move the unit to the heading, or choose another x (--x)",
+            )
 
 
 def _resembles_data(row: FloatArray, below: FloatArray) -> bool:

@@ -121,7 +121,8 @@ def _extent(
     too_long = (texts == 0) & (cells.widths > cells.widths[model]) & (numbers > len(template))
     solid = np.flatnonzero(fits & ~too_long & (found >= min(2, numbers[model])))
     # A row that is nearly all gaps belongs to the table only if it touches it.
-    ends = np.flatnonzero(filled & ~(fits & (texts == 0) & ~too_long))
+    only_labels = (texts == 0) | ((texts == texts[model]) & (found > 0))
+    ends = np.flatnonzero(filled & ~(fits & only_labels & ~too_long))
     above, below = ends[ends < solid[0]], ends[ends > solid[-1]]
     return (above[-1] + 1 if above.size else 0), (below[0] - 1 if below.size else len(cells) - 1)
 
