@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.normal import MEDIAN_SIZE
 from .._base.typing import FloatArray
 from ..fitting._extend import MISFIT, SPIKES, Chunk, Noise, Scan, is_noise
 
@@ -16,7 +17,7 @@ ORDER = 4  # of the differences: these leave nothing of a band that spans a few 
 MOST_SCATTER = 2.0
 ROUNDING = 1e-9  # a residual of this size is noise, whatever its shape
 WINDOW = 96  # differences a median, which is then good to about 15% and ignores narrow bands
-MEDIAN_PER_SIGMA = 0.6745 * np.sqrt(70)  # of |normal|, times the root of Σ(1, 4, 6, 4, 1)²
+MEDIAN_PER_SIGMA = MEDIAN_SIZE * np.sqrt(70)  # the root is that of Σ(1, 4, 6, 4, 1)²
 
 
 def noise_level(y: FloatArray) -> FloatArray:

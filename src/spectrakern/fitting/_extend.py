@@ -31,13 +31,14 @@ from ._search.labels import Labels
 from ._search.physical import BACKGROUND, NEEDLE, BandShapes
 from ._search.plausible import band_defects
 from ._search.ranking import ranked, ranking_chi2
-from ._search.stepwise import OtherShape, StepwiseFits
+from ._search.stepwise import USE_VOIGT, OtherShape, StepwiseFits
 
 __all__ = [
     "BACKGROUND",
     "MISFIT",
     "NEEDLE",
     "SPIKES",
+    "USE_VOIGT",
     "BandModel",
     "BandSearch",
     "BandShapes",

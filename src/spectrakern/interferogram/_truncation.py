@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.checks import integer, positive
+from .._base.normal import MEDIAN_SIZE
 from .._base.typing import FloatArray
 from ..fourier import window
 from ._decomposition import Decomposition, norms
@@ -19,8 +20,6 @@ _LOBE = 8
 _HEADROOM = 1.1
 # A feature exceeds the largest value expected of the noise by this many standard deviations.
 _NOISE_MARGIN = 1.5
-# The median of |z| for normal z of unit variance.
-_MEDIAN_SIZE = 0.6745
 # A batch is searched in blocks of about this many points, which stay in the cache.
 _BLOCK = 1 << 16
 # A limit that was typed with four digits may lie this factor beyond the end of the axis.
@@ -145,7 +144,7 @@ def occupied_fraction(rows: FloatArray) -> float:
     bump = window("blackman-harris-4", 2 * position - 1)
     bump *= np.linalg.norm(taper) / np.linalg.norm(bump)
     # The largest of this many noise values, and a margin, in units of their median size.
-    chance = (np.sqrt(2 * np.log(rows.size)) + _NOISE_MARGIN) / _MEDIAN_SIZE
+    chance = (np.sqrt(2 * np.log(rows.size)) + _NOISE_MARGIN) / MEDIAN_SIZE
     occupied = np.zeros(half + 1, bool)
     for block in np.array_split(rows, min(-(-rows.size // _BLOCK), len(rows))):
         block = block - block.mean(axis=1, keepdims=True)

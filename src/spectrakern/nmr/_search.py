@@ -7,6 +7,7 @@ import numpy as np
 from .._base.outcome import Outcome
 from .._base.typing import FloatArray
 from ..fitting._extend import (
+    USE_VOIGT,
     BandSearch,
     BandShapes,
     Grid,
@@ -37,7 +38,6 @@ MASKED_SHARE = 0.95
 SATELLITE, SATELLITE_REACH = 0.1, 6  # the share, and the distance in full widths
 UNEQUAL_WIDTHS = 1.25  # a ratio beyond the errors of widths that are measured well
 SPARROW_LIMIT = 3**-0.5  # in full widths: two equal Lorentz lines that are closer show no dip
-USE_VOIGT = "try lineshape='voigt' (--lineshape voigt)"
 MEND_THE_SHIM = (
     "the shim is imperfect or the phase is off. Ratios of areas and differences of centres are "
     "more reliable than the values themselves"

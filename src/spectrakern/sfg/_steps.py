@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._base.outcome import CONVERGED, Outcome
 from .._base.typing import FloatArray
 from ..fitting._extend import (
+    USE_VOIGT,
     Features,
     OtherShape,
     Scan,
@@ -44,7 +45,6 @@ from ._poles import (
 
 MOST_FIELDS = 24  # of one intensity, in a thorough search
 PLACES = 3  # features of the residual at which a further band is tried
-USE_VOIGT = "try lineshape='voigt' (--lineshape voigt)"
 SEED_WIDTHS = 5  # tried for bands of which only the centres are given
 
 

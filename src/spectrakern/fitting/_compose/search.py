@@ -14,7 +14,7 @@ from .._core.task import Task, resized
 from .._search.base import Search, Selection, search_of
 from .._search.physical import BandShapes
 from .._search.plausible import most_plausible, physical_chi2, with_absent_held
-from .._search.stepwise import SEARCHED
+from .._search.stepwise import charge
 from .curve import BaselineCurve, WrappedCurve
 
 # A first baseline comes from quantile regression. It takes this share of the points to be clear of
@@ -72,7 +72,7 @@ class WrappedSearch(Search[WrappedCurve]):
     def select(self, task: Task, scan: Scan, most: int, tolerance: float | None) -> Selection:
         """Allow twice as many bands each round, so that none stands in for a poor baseline."""
         own, allowed, repeats = self._guesses(task, scan)[-1], 1, 0
-        inner_task = Task(self.curve.inner_problem(task.problem), task.start[: self.size])
+        inner_task = self._inner_task(task)
         while True:
             rest = self.curve.inner_scan(scan, own)
             inner = self.inner.select(inner_task, rest, allowed, tolerance)
@@ -106,7 +106,7 @@ class WrappedSearch(Search[WrappedCurve]):
         own = best.values[0, self.size :]
         if not np.isfinite(own).all():
             return best
-        inner = Task(self.curve.inner_problem(task.problem), task.start[: self.size])
+        inner = self._inner_task(task)
         others = self.inner.alternatives(inner, self.curve.inner_scan(scan, own), most).values
         return most_plausible(
             most, task, scan, best, *(self._joint(task, scan, v, own) for v in others)
@@ -130,9 +130,11 @@ class WrappedSearch(Search[WrappedCurve]):
         own = values[:, self.size :]
         return np.hstack([standard[0], own]), np.hstack([standard[1], np.ones_like(own)])
 
+    def _inner_task(self, task: Task) -> Task:
+        return Task(self.curve.inner_problem(task.problem), task.start[: self.size])
+
     def _searched(self, task: Task, scan: Scan, own: FloatArray) -> Outcome:
-        inner = Task(self.curve.inner_problem(task.problem), task.start[: self.size])
-        found = self.inner.find(inner, self.curve.inner_scan(scan, own))
+        found = self.inner.find(self._inner_task(task), self.curve.inner_scan(scan, own))
         return self._joint(task, scan, found.values[0], own, found.status[0])
 
     def _joint(
@@ -204,6 +206,6 @@ def _with_one_less(task: Task, scan: Scan, found: Outcome) -> tuple[Task, Outcom
         complete = smaller.constraints.complete(held, np.array(starts))
         fits.append(smaller.problem.solve_scan(scan, complete))
     best = most_plausible(1, smaller, scan, *fits)
-    price = (task.problem.n_free - smaller.problem.n_free + SEARCHED) * np.log(scan.size)
+    price = charge(task.problem.n_free - smaller.problem.n_free, 1, scan.size)
     loss = scan.size * np.log(physical_chi2(smaller, scan.rows, best)[0] / found.chi2[0])
     return (smaller, best) if loss < price else None

@@ -13,7 +13,7 @@ from .._core.scan import Scan
 from .._core.steps import SearchStep
 from .._core.task import Task, resized
 from .._core.weighting import examine_fits
-from .stepwise import OtherShape, StepwiseFits
+from .stepwise import OtherShape, StepwiseFits, charge
 
 Misfit = Callable[[NDArray[Any]], float]
 
@@ -124,11 +124,10 @@ class Counter:
         steps = [self.step(count) for count in range(choice.last + 1)]
         for count in range(choice.bands + 1, len(steps)):
             if not (fewer := steps[count - 1]).chi2 >= steps[count].chi2:
-                charge = [
-                    self.fits.information(k, 1, self.fits.task(k).problem.n_free)
-                    for k in (count - 1, count)
-                ]
-                criterion = min(steps[count].criterion, fewer.criterion + charge[1] - charge[0])
+                added = self.fits.task(count).problem.n_free
+                added -= self.fits.task(count - 1).problem.n_free
+                price = float(charge(added, 1, self.fits.scan.size))
+                criterion = min(steps[count].criterion, fewer.criterion + price)
                 steps[count] = fewer._replace(bands=count, criterion=criterion)
         return tuple(steps)
 

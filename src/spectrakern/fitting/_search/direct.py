@@ -14,7 +14,7 @@ from .._core.task import Task
 from .features import by_chance, features
 from .plausible import band_defects
 from .ranking import ranking_chi2
-from .stepwise import SEARCHED, StepwiseFits, hurried
+from .stepwise import StepwiseFits, charge, hurried
 
 # A fit may exceed the χ² of a freer model by a variance for each parameter that it lacks, and by
 # this many standard deviations of that sum, and still be the right one.
@@ -86,8 +86,8 @@ def direct_fits(
     ]
     points = out.dof + task.problem.n_free
     chance = by_chance(curve, chunk.x.shape[1])
-    charge = (task.problem.n_free + SEARCHED * table.bands) * np.log(points)
-    clear = points * np.log(direct.flat_chi2 / out.chi2) > charge
+    price = charge(task.problem.n_free, table.bands, points)
+    clear = points * np.log(direct.flat_chi2 / out.chi2) > price
     trusted = clear & (out.status == CONVERGED) & (out.dof > 0)
     trusted &= features(curve, chunk, evaluate(curve, chunk.x, out.values)).gains[:, 0] < chance
     trusted &= is_as_good(out.chi2, out.dof, direct.freer_chi2, table.bands)

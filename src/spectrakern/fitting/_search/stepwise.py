@@ -32,6 +32,7 @@ MOST_ROUNDS, WORTH_A_ROUND = 8, 1e-3
 # A fit that the first look left unfinished gets this many times its steps and its tolerance.
 POLISH_STEPS, POLISH_TOLERANCE = 4, 1e-2
 SEARCHED = 2  # the parameters of a band that a search runs over: its position and width
+USE_VOIGT = "try lineshape='voigt' (--lineshape voigt)"
 
 
 class OtherShape(NamedTuple):
@@ -42,6 +43,15 @@ class OtherShape(NamedTuple):
     n_free: int
     start: FloatArray  # the model's own parameters for these bands
     advice: str  # what the user can do about it
+
+
+def charge(n_free: int, bands: int, points: Any) -> Any:
+    """Return what the Bayesian information criterion adds to ``points * log(chi2)``.
+
+    A band is charged as two more parameters than it has, because the search tries it at every
+    position and width and so finds more in noise than a fixed band would.
+    """
+    return (n_free + SEARCHED * bands) * np.log(points)
 
 
 @lru_cache(maxsize=32)
@@ -168,14 +178,10 @@ class StepwiseFits(abc.ABC, Generic[C]):
         return self.information(count, self.score(count), self.task(count).problem.n_free)
 
     def information(self, count: int, chi2: float, n_free: int) -> float:
-        """Return the Bayesian information criterion, with the noise level taken as unknown.
-
-        A band is charged as two more parameters than it has, because the search tries it at
-        every position and width and so finds more in noise than a fixed band would.
-        """
+        """Return the Bayesian information criterion, with the noise level taken as unknown."""
         n = self._size
         fit = n * math.log(max(chi2, self._least_chi2) / n)
-        return fit / self.inflation + (n_free + SEARCHED * count) * math.log(n)
+        return fit / self.inflation + float(charge(n_free, count, n))
 
     @cached_property
     def _size(self) -> int:

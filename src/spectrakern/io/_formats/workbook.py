@@ -16,9 +16,9 @@ from .._options import Options, listed, pick_one
 from .._source import Source
 from .._text.cells import is_garbled
 from .._text.reader import read_text
+from .._unpack import MAX_UNPACKED_BYTES
 
-# A small workbook can unpack to any size, or put its only cell a billion cells from the corner.
-MAX_UNPACKED_BYTES = 256 * 2**20
+# A small workbook can put its only cell a billion cells from the corner.
 MAX_CELLS = 10**7
 # A sheet holds data if it has more numbers than notes do, or a fair share of the fullest sheet's.
 _NUMBERS_IN_NOTES, _SHARE_OF_LARGEST = 50, 4

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base.normal import MEDIAN_SIZE
 from ..._base.typing import FloatArray
 
 # The line is fitted to at most this many pairs of frames, which fix it to about 1%.
@@ -20,8 +21,6 @@ _LEVEL_WINDOW = 11
 _CLIP = 4
 # From an even start, the line can rise by a factor of 5 in a round, and then settles.
 _ROUNDS = 12
-# The median of |z| for normal z of unit variance.
-_MEDIAN_SIZE = 0.6745
 # The lowest level is this percentile, so that a dead pixel does not set it.
 _DARK_PERCENTILE = 1
 # No pixel is known better than single precision, nor a whole count better than its rounding.
@@ -53,7 +52,7 @@ def estimate(frames: FloatArray) -> CameraNoise:
     least = (_PRECISION * float(np.abs(level).max() or 1)) ** 2
     if np.array_equal(frames[0], np.round(frames[0])):
         least = max(least, _ROUNDING_VARIANCE)
-    floor, gain = max(float(np.median(squares)) / _MEDIAN_SIZE**2, least), 0.0
+    floor, gain = max(float(np.median(squares)) / MEDIAN_SIZE**2, least), 0.0
     for _ in range(_ROUNDS):
         variance = floor + gain * excess
         # A square of mean v scatters in proportion to v.

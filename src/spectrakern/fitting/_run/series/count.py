@@ -12,7 +12,7 @@ from ..._core.scan_array import ScanArray, evenly_spaced
 from ..._core.task import make_task, resized
 from ..._results.fit import FitResult
 from ..._search.base import search_of, with_search_bounds
-from ..._search.stepwise import SEARCHED
+from ..._search.stepwise import charge
 from .following import UNDER_MISFIT
 from .pilots import Pilots
 from .scans import pilots_of
@@ -73,7 +73,7 @@ def _pays(fewer: Pilots, more: Pilots) -> bool:
     if fewer.best is None or more.best is None:
         return True  # unrelated spectra get as many bands as the richest shows
     points = more.chunk.y.shape[1]
-    price = (more.problem.n_free - fewer.problem.n_free + SEARCHED) * math.log(points)
+    price = charge(more.problem.n_free - fewer.problem.n_free, 1, points)
     gains = points * np.log(fewer.best.fits.out.chi2 / more.best.fits.out.chi2)
     gains[more.follower.rough & (gains < points * math.log(1 + UNDER_MISFIT))] = 0
     gains /= np.maximum(more.best.fits.structure, 1) ** 2
