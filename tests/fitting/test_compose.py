@@ -96,3 +96,13 @@ def test_the_count_does_not_depend_on_the_first_guess_of_the_baseline():
     model, x, _ = example = EXAMPLES["sfg-baseline"]
     counts = [model.fit_auto(x, y).model.bands for y in example.noisy(6)]
     assert counts.count(model.bands) >= 5
+
+
+def test_the_steps_hold_for_the_final_baseline():
+    x = np.linspace(2750, 3050, 120)
+    u, noise = (x - 2900) / 150, np.random.default_rng(3).normal(0, 0.015, x.size)
+    y = sk.SFGModel(3).evaluate(x, [0.3, 0, 7, 2835, 8, -6, 2905, 9, 8, 2975, 7, 0])
+    fit = sk.SFGModel(baseline=2).fit_auto(x, y + 0.3 + 0.2 * u - 0.25 * u**2 + noise)
+    chosen = min(fit.steps, key=lambda step: step.criterion)
+    assert chosen.bands == fit.model.bands == 3
+    assert chosen.misfit == pytest.approx(fit.chi2 / x.size, rel=0.05)

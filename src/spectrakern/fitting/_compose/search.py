@@ -90,6 +90,11 @@ class WrappedSearch(Search[WrappedCurve]):
         while tolerance is None and (fewer := _with_one_less(final, scan, found)):
             final, found = fewer
         count, chi2 = final.curve.table.bands, float(found.chi2[0])
+        if count < inner.task.curve.table.bands:
+            # The steps, the reason and the notes hold for a polynomial that took more bands.
+            rest = self.curve.inner_scan(scan, found.values[0, -own.size :])
+            again = self.inner.select(inner_task, rest, min(count + 2, most), None)
+            inner = again if again.task.curve.table.bands == count else inner
         steps = tuple(
             s._replace(chi2=chi2 if s.bands == count else min(s.chi2, chi2))
             if s.bands >= count
