@@ -151,6 +151,14 @@ def test_an_imperfect_shim_does_not_take_a_quartet_apart(gradient):
     assert any("shim" in warning for warning in fit.warnings)
 
 
+@pytest.mark.parametrize("gradient", [[1, 0], [-1, 0.5, -0.8, 0.3]])
+def test_lines_that_may_be_one_with_an_imperfect_shim_say_so(gradient):
+    x = np.linspace(-8, 8, 240)
+    fit = LineModel().fit_auto(x, shimmed(x, [1], [0], gradient))
+    assert any("may be a single line" in warning for warning in fit.warnings)
+    assert sum(of_lines(fit.values, "area")) == pytest.approx(1, abs=0.05)
+
+
 def test_a_splitting_that_shows_only_as_shoulders_is_not_taken_for_a_shim():
     x, centers = np.linspace(-12, 12, 480), [-4.7, -4, -3.3, 3.3, 4, 4.7]
     fit = LineModel().fit_auto(x, shimmed(x, [1, 2, 1, 1, 2, 1], centers, [0]))

@@ -98,6 +98,10 @@ def is_one_line(curve: LineCurve, shape: CommonShape) -> bool:
     area, _, *widths = lines[np.argmax(abs(lines[:, 0]))]
     x = np.linspace(shape.shifts[0], shape.shifts[-1], 4 * shape.shifts.size)
     alone = np.array([0, shape.values[1], abs(area), 0, *widths])
-    profile = shape.weights @ _copies(curve.with_bands(1), x, alone, shape.shifts)
+    return has_one_peak(shape.weights @ _copies(curve.with_bands(1), x, alone, shape.shifts))
+
+
+def has_one_peak(profile: FloatArray) -> bool:
+    """Say whether a curve has no dip that would show a splitting."""
     hull = np.minimum(np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1])
     return bool((hull - profile).max() < RESOLVED_DIP * profile.max())

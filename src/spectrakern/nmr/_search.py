@@ -1,6 +1,7 @@
 """Starting values for lines: add one where the residual calls for it, or split one in two."""
 
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..fitting._extend import (
     OtherShape,
     Pursuit,
     Scan,
+    Selection,
     StepwiseFits,
     Task,
     band_defects,
@@ -22,7 +24,7 @@ from ..fitting._extend import (
     resized,
     spacing,
 )
-from ._common_shape import CommonShape, common_shapes, is_one_line, refined
+from ._common_shape import CommonShape, common_shapes, has_one_peak, is_one_line, refined
 from ._curve import LineCurve
 
 # The least full width that data can show, in spacings of their points.
@@ -50,6 +52,20 @@ class LineSearch(BandSearch[LineCurve]):
 
     def stepwise(self, task: Task, scan: Scan) -> "LineSteps":
         return LineSteps(task, scan)
+
+    def select(self, task: Task, scan: Scan, most: int, tolerance: float | None) -> Selection:
+        """Without a second peak to compare with, nothing tells a poor shim from further lines."""
+        chosen = super().select(task, scan, most, tolerance)
+        curve, values = cast(LineCurve, chosen.task.curve), chosen.found.values[0]
+        profile = abs(evaluate(curve, scan.x[None], values[None])[0] - values[0])
+        if not (_unlike_a_multiplet(curve, values) and has_one_peak(profile)):
+            return chosen
+        note = (
+            f"the {curve.table.bands} lines form one peak, and may be a single line with an "
+            "imperfect shim. If so, only the sum of their areas has a meaning: to tell, fit a "
+            "range that also holds another line"
+        )
+        return chosen._replace(task=chosen.task._replace(notes=(note, *chosen.task.notes)))
 
     def shapes(self, values: FloatArray) -> BandShapes:
         """A spectrum that is not zero-filled has real lines that are narrower than its spacing."""
@@ -120,13 +136,7 @@ class LineSteps(StepwiseFits[LineCurve]):
         return OtherShape(name, shimmed.chi2, n_free, start, MEND_THE_SHIM)
 
     def imitates_shape(self, count: int) -> bool:
-        """The lines of a real multiplet are equally wide, and not closer than can be resolved."""
-        lines = self._lines(self.best(count).values[0])
-        fwhm, (first, second) = self.curve.fwhm(lines), np.triu_indices(count, 1)
-        narrower, wider = np.sort([fwhm[first], fwhm[second]], axis=0)
-        apart = abs(lines[first, 1] - lines[second, 1])
-        unequal = (apart < narrower + wider) & (wider > UNEQUAL_WIDTHS * narrower)
-        return bool((unequal | (apart < SPARROW_LIMIT * narrower)).any())
+        return _unlike_a_multiplet(self.curve_for(count), self.best(count).values[0])
 
     def _as_voigt(self, count: int) -> OtherShape | None:
         if self.curve.voigt:
@@ -228,6 +238,16 @@ class LineSteps(StepwiseFits[LineCurve]):
 def _packed(values: FloatArray, lines: FloatArray) -> FloatArray:
     """Return the baseline and phase of `values`, followed by `lines`."""
     return np.concatenate([values[:2], lines.ravel()])
+
+
+def _unlike_a_multiplet(curve: LineCurve, values: FloatArray) -> bool:
+    """The lines of a real multiplet are equally wide, and not closer than can be resolved."""
+    lines = curve.by_line(values)
+    fwhm, (first, second) = curve.fwhm(lines), np.triu_indices(len(lines), 1)
+    narrower, wider = np.sort([fwhm[first], fwhm[second]], axis=0)
+    apart = abs(lines[first, 1] - lines[second, 1])
+    unequal = (apart < narrower + wider) & (wider > UNEQUAL_WIDTHS * narrower)
+    return bool((unequal | (apart < SPARROW_LIMIT * narrower)).any())
 
 
 def _stand_apart(curve: LineCurve, values: FloatArray) -> bool:
