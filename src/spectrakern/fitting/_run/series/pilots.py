@@ -21,7 +21,7 @@ from ..._search.base import find, search_of
 from ..._search.plausible import band_defects
 from ..._search.ranking import SAME_MINIMUM, SUBSTANTIAL
 from ..._search.stepwise import ROUNDING
-from ..signs import is_upside_down, negate
+from ..signs import is_upside_down, negate, turn_towards
 from .following import UNDER_MISFIT, Followed, Follower, Mask, noise_limit
 from .likeness import is_series
 from .searching import relabel, searched_alone
@@ -239,9 +239,10 @@ class Pilots:
             self._spread(fits, rows)
 
     def _relabel(self, fits: Followed) -> None:
-        """Put the bands of the middle pilot in order, and hand its labels on to both sides."""
+        """Put the bands of one pilot in order, and hand its labels and sign on to both sides."""
         usable = np.flatnonzero(fits.out.status < NO_DATA).tolist()
-        values, middle = fits.out.values.copy(), len(usable) // 2
+        out = fits.out.take(np.arange(self.count))
+        values, middle = out.values, self._showing_all_bands(out.values[usable])
         if usable and np.isnan(self.start[:, self.curve.table.positions]).all():
             values[usable[middle]] = self.search.in_order(values[usable[middle]])
         for side in usable[middle:], usable[middle::-1]:
@@ -249,9 +250,17 @@ class Pilots:
                 # Of three, the median, so that one odd scan does not hand its labels on.
                 like = np.median(values[side[k - 3 : k]], axis=0) if k >= 3 else values[side[k - 1]]
                 values[side[k]] = self.search.match(values[side[k]], like)
+                turn_towards(self.problem, out.take(slice(side[k], side[k] + 1)), like)
         rows = np.flatnonzero(~np.isclose(values, fits.out.values, 1e-9, 0, True).all(axis=1))
         if rows.size and self.problem.constraints.admit(values[rows], fits.out.values[rows]).all():
             fits.put(rows, self.follower.follow(self.chunk.take(rows), values[rows], values[rows]))
+
+    def _showing_all_bands(self, values: FloatArray) -> int:
+        """Return the middle one of the fits with no faded band, which could lie anywhere."""
+        if not len(values) or (shapes := self.search.shapes(values)) is None:
+            return len(values) // 2
+        clear = np.flatnonzero(_clear(abs(shapes.heights).min(axis=1, initial=np.inf)))
+        return int(clear[clear.size // 2])
 
     def _try_forks(self, fits: Followed) -> None:
         """Offer each pilot its own quick solution, and then those of its neighbours."""
