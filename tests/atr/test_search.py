@@ -70,6 +70,13 @@ def test_an_offset_is_a_factor_and_not_more_bands(factor):
         assert abs(fit.values[name] - value) <= 4.5 * fit.errors[name], name
 
 
+def test_a_slope_is_a_factor_and_not_more_bands():
+    y = noisy(10 ** -(0.01 + 2e-5 * (X - 1200)) * PLAIN.evaluate(X, TWO))
+    fit = suggest_model(PLAIN, X, y).fit_auto(X, y)
+    assert fit.model == sk.ATRModel(2, 1.36, baseline=1)
+    assert_allclose(list(fit.values.values())[:6], TWO[:6], rtol=0.01)
+
+
 def test_a_sloping_baseline_with_voigt_bands():
     truth = 1.36 + gaussian(X, 0.1, 1100, 60) + 1.2 / (1300 - X - 12j)
     y = noisy(reflectance(truth) * (0.97 + 4e-5 * (X - 1200)))

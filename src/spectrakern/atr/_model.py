@@ -108,8 +108,9 @@ def suggest_model(
 ) -> ATRModel:
     """Return `model`, with Voigt bands or a baseline factor if a scan clearly calls for them.
 
-    Each is tried with up to eight bands. It is taken if it explains the scan down to the noise with
-    fewer parameters. Voigt bands are also taken if they halve the residual.
+    The factor may be constant or sloping. Each change is tried with up to eight bands, and taken if
+    it explains the scan down to the noise with fewer parameters. Voigt bands are also taken if they
+    halve the residual.
 
     Parameters
     ----------

@@ -4,6 +4,7 @@ Lorentz bands can imitate both: a Gaussian band takes two dozen, and an offset a
 The sum of squares then looks good, but κ has a ripple or is too large throughout.
 """
 
+import itertools
 from collections.abc import Collection
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,8 +15,8 @@ from ..fitting._extend import Curve, Scan, make_task, search_of
 from ._curve import bare
 from ._steps import ATRSteps
 
-# The arguments of the model that are tried, with their plain value and the other.
-FEATURES: dict[str, tuple[Any, Any]] = {"lineshape": ("lorentz", "voigt"), "baseline": (None, 0)}
+# The arguments of the model that are tried, with their values from the plainest on.
+FEATURES: dict[str, tuple[Any, ...]] = {"lineshape": ("lorentz", "voigt"), "baseline": (None, 0, 1)}
 MOST_BANDS = 8  # the models are compared with up to this many, which keeps the trial cheap
 # A fit that does not reach the noise must lower χ² by this factor, which halves the residual.
 DECISIVE = 4.0
@@ -82,7 +83,7 @@ class _Trial(NamedTuple):
 def simpler_model(plain: ATRSteps, features: Collection[str] = tuple(FEATURES)) -> Simpler | None:
     """Return what explains a scan decisively better than the bands of `plain`, if anything."""
     model = plain.curve.model
-    lacking = {n: FEATURES[n][1] for n in features if getattr(model, n) == FEATURES[n][0]}
+    lacking = {n: FEATURES[n][-1] for n in features if getattr(model, n) == FEATURES[n][0]}
     if not lacking:
         return None
     own = _tried(plain, {})
@@ -102,10 +103,21 @@ def simpler_model(plain: ATRSteps, features: Collection[str] = tuple(FEATURES)) 
         voigt = {"lineshape": lacking["lineshape"]}
         trial = every if voigt == lacking else _tried(_steps(plain, voigt), voigt)
         return trial.simpler if trial.chi2 * DECISIVE < own.chi2 else None
-    single = [{name: value} for name, value in lacking.items() if len(lacking) > 1]
-    trials = [own, *(_tried(_steps(plain, one), one) for one in single), every]
-    best = min(trials, key=lambda t: t.criterion + EVIDENCE * len(t.simpler.arguments))
+    trials = [own, *(_tried(_steps(plain, some), some) for some in _between(lacking)), every]
+    best = min(trials, key=lambda t: t.criterion + EVIDENCE * _changes(t.simpler.arguments))
     return None if best is own else best.simpler
+
+
+def _between(names: Collection[str]) -> list[dict[str, Any]]:
+    """Return the arguments of each model between the plainest and the most flexible."""
+    return [
+        {n: value for n, value in zip(names, values, strict=True) if value != FEATURES[n][0]}
+        for values in itertools.product(*(FEATURES[name] for name in names))
+    ][1:-1]
+
+
+def _changes(arguments: dict[str, Any]) -> int:
+    return sum(FEATURES[name].index(value) for name, value in arguments.items())
 
 
 def steps_for(curve: Curve[Any], scan: Scan) -> ATRSteps:

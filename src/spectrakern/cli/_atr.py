@@ -232,7 +232,8 @@ def _model(args: argparse.Namespace, geometry: dict[str, Any], traces: Sequence[
         if model.lineshape != plain.lineshape:
             print("Fitting Voigt bands, which suit the data better (--lineshape lorentz does not)")
         if model.baseline != plain.baseline:
-            print("Fitting a factor on R, which the data calls for (--no-baseline does not)")
+            factor = "sloping factor" if model.baseline else "factor"
+            print(f"Fitting a {factor} on R, which the data calls for (--no-baseline does not)")
     if args.beyond and not (_is_one_scan(traces) and args.count is None):
         held = model.fit_auto(x, y, args.count or args.max_count, sigma=sigma).model.outside
         model = replace(model, beyond=None, outside=held or ())
