@@ -219,3 +219,12 @@ def test_files_of_a_stack_and_of_a_scan_with_missing_points(tmp_path):
     part = (X > 1060) & (X < 1400)  # the file serves as `beyond` for a part of the range
     found = kramers_kronig(X[part], R[part], ETA, beyond=tmp_path / "nk.yml")
     assert_allclose(complex_index(found), index(X[part]), atol=5e-3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_table_is_read_in_any_encoding(tmp_path, encoding):
+    text = "REFERENCES: Müller, 25 °C\nDATA:\n  - type: tabulated nk\n    data: |\n"
+    text += "".join(f"      {um} 1.33 0.0\n" for um in (1, 2, 10, 100))
+    (path := tmp_path / "liquid.yml").write_text(text, encoding)
+    x = np.arange(900.0, 1500, 4)
+    assert_allclose(sk.atr.kramers_kronig(x, np.ones(x.size), beyond=path).eta, 1.33, atol=1e-6)

@@ -6,7 +6,9 @@ otherwise continued from the ends of the range.
 
 from __future__ import annotations
 
+import codecs
 import os
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -101,17 +103,25 @@ def _wavenumbers(wavelengths: FloatArray, unit: str) -> FloatArray:
     return PER_CENTIMETRE[unit] / np.where(wavelengths > 0, wavelengths, np.nan)
 
 
+def _text_of(path: PathLike) -> str:
+    """Only the numbers are used, so the code page of the references does not matter."""
+    with open(path, "rb") as file:
+        data = file.read()
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if is_wide else "utf-8", "replace")
+
+
 def _read(path: PathLike) -> tuple[FloatArray, ComplexArray]:
     """Read the ``tabulated nk`` or ``tabulated k`` entry of a refractiveindex.info file."""
     yaml = require("yaml", "io")
     try:
-        with open(path, "rb") as file:
-            entries = yaml.load(file, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["DATA"]
+        entries = yaml.load(_text_of(path), getattr(yaml, "CSafeLoader", yaml.SafeLoader))["DATA"]
         tables = {entry["type"]: entry.get("data") for entry in entries}
         kind = next(k for k in ("tabulated nk", "tabulated k") if k in tables)
     except yaml.YAMLError as error:
+        fault = " ".join(re.sub(r'in "<.*?>", ', "at ", str(error)).split())
         raise ValueError(
-            f"{path} is not a refractiveindex.info file, since it is not valid YAML: {error}"
+            f"{path} is not a refractiveindex.info file, since it is not valid YAML: {fault}"
         ) from None
     except (KeyError, TypeError, AttributeError, StopIteration):
         raise ValueError(
