@@ -61,6 +61,14 @@ def test_a_band_that_few_scans_show_is_counted_and_reads_as_zero_in_the_rest(noi
     assert np.isinf(fits.errors["center_2"][:54]).mean() > 0.5
 
 
+@pytest.mark.parametrize("seed", [1, 5])
+def test_a_band_that_the_middle_scans_lack_is_numbered_by_where_it_shows(seed):
+    amplitudes = np.where(np.arange(60) >= 54, -4.0, 0.0)
+    fits = MODEL.fit_batch(SFG_X, scans(60, seed, amplitude_2=amplitudes))
+    assert_allclose(fits.values["center_2"][54:], 2880, atol=1)
+    assert within(fits, "amplitude_3", 7)
+
+
 @pytest.mark.parametrize("shape", ["lorentz", "voigt"])
 def test_a_real_drift_is_not_flattened(shape):
     """Voigt bands leave a misfit, so that every scan is pulled."""
