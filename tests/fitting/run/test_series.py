@@ -69,6 +69,35 @@ def test_a_band_that_the_middle_scans_lack_is_numbered_by_where_it_shows(seed):
     assert within(fits, "amplitude_3", 7)
 
 
+COURSES = {
+    "decays": lambda u: np.exp(-8 * u),
+    "appears": lambda u: np.clip(4 * u - 3, 0, 1),
+    "changes-sign": lambda u: 1 - 2 * u,
+    "is-cut-off": lambda u: 1.0 * (u < 0.4),
+}
+
+
+@pytest.mark.parametrize("course", COURSES)
+def test_the_other_bands_go_on_as_they_were_while_one_fades(course):
+    """Without that band the intensity has other solutions, which only the series rules out."""
+    rng, wrong = np.random.default_rng(0), []
+    for bands in [2, 3, 4] * 5:
+        model, truth = sk.SFGModel(bands), {"nr_real": rng.uniform(-0.5, 0.5)}
+        truth["nr_imag"] = rng.uniform(-0.3, 0.3)
+        changes = np.ones((bands, 20))
+        changes[rng.integers(bands)] = COURSES[course](np.linspace(0, 1, 20))
+        amplitudes = rng.choice([-1, 1], (bands, 1)) * rng.uniform(4, 9, (bands, 1)) * changes
+        for k, center in enumerate(np.linspace(2835, 2965, bands), 1):
+            truth[f"amplitude_{k}"] = amplitudes[k - 1]
+            truth[f"center_{k}"], truth[f"gamma_{k}"] = rng.normal(center, 4), rng.uniform(4, 9)
+        clean = model.evaluate(SFG_X, truth)
+        fits = model.fit_batch(SFG_X, rng.normal(clean, 0.005 * clean.max()))
+        found = np.array([fits.values[f"amplitude_{k + 1}"] for k in range(bands)])
+        found *= np.sign((found * amplitudes).sum())
+        wrong.append((abs(found - amplitudes) > 1).any(axis=0).mean())
+    assert np.mean(wrong) < 0.02
+
+
 @pytest.mark.parametrize("shape", ["lorentz", "voigt"])
 def test_a_real_drift_is_not_flattened(shape):
     """Voigt bands leave a misfit, so that every scan is pulled."""

@@ -102,9 +102,9 @@ def _undetermined(fits: FitChunk, where: NDArray[np.bool_], row: int) -> str:
     names = fits.problem.curve.table.names
     lost = [names[i] for i in np.flatnonzero(where[row])]
     if len(lost) == 1:
-        return f"{lost[0]} is undetermined: it has no effect on the curve here; fix it"
+        return f"{lost[0]} is undetermined: it has no effect that this scan can show; fix it"
     return (
-        f"{', '.join(lost)} are undetermined: they have no effect on the curve here, or a "
+        f"{', '.join(lost)} are undetermined: they have no effect that this scan can show, or a "
         "change in one can be undone by the others; fix or tie some of them"
     )
 

@@ -21,6 +21,7 @@ from ..._search.base import search_of
 from ..._search.physical import NARROW, UNPHYSICAL
 from ..._search.plausible import band_defects
 from ..._search.ranking import SUBSTANTIAL
+from ..._search.stepwise import ROUNDING
 from ..signs import turn_towards
 from .pull import solve_pulled
 
@@ -46,6 +47,9 @@ ANOTHER_MINIMUM, BETTER_MINIMUM = 0.01, 4.0
 # If it has other signs, the old χ² must exceed the new one by the first share, and if the model
 # leaves a misfit, by the second: a band then halves χ² merely by taking on another job.
 OTHER_SIGNS, UNDER_MISFIT = 1.0, 3.0
+# The cost, in variances of the noise, of a band that is doubtful or otherwise odd. It is a little
+# more than such freedom gains by chance.
+ODD_COST = 12.0
 
 
 class Followed(NamedTuple):
@@ -78,6 +82,13 @@ def structure(problem: Problem, chunk: Chunk, out: Outcome) -> FloatArray:
     if sigma is not None:
         residuals, y = residuals / sigma, y / sigma
     return out.chi2 / (_squares(np.diff(residuals)) / 2 + 1e-18 * _squares(y))
+
+
+def log_misfit(chunk: Chunk, chi2: FloatArray) -> FloatArray:
+    """Return −2 ln(likelihood) of each fit, with the level of its scan's noise unknown."""
+    _, y, sigma = chunk
+    size = _squares(y if sigma is None else y / sigma)
+    return y.shape[1] * np.log(np.where(np.isnan(chi2), size, np.maximum(chi2, ROUNDING**2 * size)))
 
 
 def _squares(rows: NDArray[Any]) -> FloatArray:
@@ -116,14 +127,19 @@ class Follower:
         self, chunk: Chunk, start: FloatArray, anchors: FloatArray, curves: Any = None
     ) -> FloatArray:
         """Return `anchors` (scans, p), scaled to each scan and with its own held values."""
-        constraints, powers = self.problem.constraints, self.curve.table.y_power
+        powers = self.curve.table.y_power
         if powers.any():
             curves = evaluate(self.curve, chunk.x, anchors) if curves is None else curves
             size = np.sqrt(_squares(chunk.y) / _squares(curves))
             size = np.where((size > 0) & (size < np.inf), size, 1.0)
             anchors = anchors * size[:, None] ** powers
-        anchors = np.clip(anchors, constraints.lower, constraints.upper)
-        return constraints.apply_ties(np.where(self.own, start, anchors))
+        return self.allowed(anchors, start)
+
+    def allowed(self, values: FloatArray, start: FloatArray) -> FloatArray:
+        """Return `values` (scans, p) within the constraints, and with each scan's held values."""
+        constraints = self.problem.constraints
+        values = np.clip(values, constraints.lower, constraints.upper)
+        return constraints.apply_ties(np.where(self.own, start, values))
 
     def follow(
         self,
@@ -210,7 +226,7 @@ class Follower:
             )
         return fits
 
-    def _spreads(self, anchors: FloatArray) -> FloatArray:
+    def spreads(self, anchors: FloatArray) -> FloatArray:
         """Return the usual prior's standard deviation for each parameter of a band, (scans, p)."""
         shapes = search_of(self.curve).shapes(anchors)
         assert shapes is not None
@@ -221,7 +237,7 @@ class Follower:
 
     def _strays(self, fits: Followed) -> FloatArray:
         """Return how many of the prior's deviations each band lies from the series."""
-        distances = np.nan_to_num(abs(fits.out.values - fits.anchors) / self._spreads(fits.anchors))
+        distances = np.nan_to_num(abs(fits.out.values - fits.anchors) / self.spreads(fits.anchors))
         return (distances[:, None] * self.shaping).max(axis=2)
 
     def _unphysical(self, chunk: Chunk, fits: Followed) -> Mask:
@@ -256,7 +272,7 @@ class Follower:
             misfit = np.fmax(earlier.structure / noise_limit(chunk.y.shape[1]), 1)
             variances = earlier.out.chi2 / earlier.out.dof * misfit
             noise = np.sqrt(np.maximum(variances, np.finfo(float).tiny))[:, None]
-            spreads = self._spreads(anchors) / (noise * (pulls @ self.shaping))
+            spreads = self.spreads(anchors) / (noise * (pulls @ self.shaping))
             for rows in pulled, ~pulled:
                 if not rows.any():
                     continue
@@ -314,6 +330,12 @@ class Follower:
     def signs(self, values: FloatArray) -> FloatArray:
         """Return the signs of the bands' amplitudes, shape (fits, bands)."""
         return np.sign(values[:, self.amplitudes])
+
+    def heights(self, values: FloatArray) -> FloatArray:
+        """Return the signed heights of the bands, shape (fits, bands)."""
+        shapes = search_of(self.curve).shapes(values)
+        assert shapes is not None
+        return shapes.heights
 
     def is_noise(self, chunk: Chunk, fits: Followed) -> Mask:
         return fits.structure <= noise_limit(chunk.y.shape[1])

@@ -2,6 +2,7 @@
 
 Candidates come from the mean of the pilots, which shows weak bands best, and from single pilots.
 Each is tried as the common start. The physical branch with the least χ² over all pilots wins.
+Where a band fades or the solution jumps, `path` then chooses among the fits of each pilot.
 """
 
 from collections.abc import Iterator
@@ -20,10 +21,11 @@ from ..._results.solution import SERIES
 from ..._search.base import find, search_of
 from ..._search.plausible import band_defects
 from ..._search.ranking import SAME_MINIMUM, SUBSTANTIAL
-from ..._search.stepwise import ROUNDING
-from ..signs import is_upside_down, negate, turn_towards
-from .following import UNDER_MISFIT, Followed, Follower, Mask, noise_limit
+from ..signs import is_upside_down, negate
+from .following import ODD_COST, UNDER_MISFIT, Followed, Follower, Mask, log_misfit, noise_limit
 from .likeness import is_series
+from .numbering import renumber, unfaded
+from .path import PathFinder
 from .searching import relabel, searched_alone
 
 MOST_BRANCHES = 6  # taken from each scan that is searched
@@ -31,10 +33,9 @@ HOPELESS = 3.0  # a branch with this many times the best χ² of its own scan is
 MOST_FAILURES = 2  # searches in a row that may find nothing better before a misfit counts as usual
 SEARCHED_PILOTS = 2  # besides the mean
 FINALISTS = 3  # branches that are followed again, from their own medians
-# The cost, in variances of the noise, of a band that is doubtful, had to be all but held, has
-# another sign than in most pilots, or jumps by so many half widths from one pilot to the next. It
-# is a little more than such freedom gains by chance.
-ODD_COST, JUMP = 12.0, 3.0
+# A band is odd if it had to be all but held, has another sign than in most pilots, or jumps by so
+# many half widths from one pilot to the next.
+JUMP = 3.0
 ROUGH_QUANTILE = 0.6  # the model misfits the series if the pilot at this quantile is not noise
 # That quantile of this many pilots scatters no more than one pilot of white noise does, even if
 # their noise is very uneven. More pilots show a smaller misfit.
@@ -43,7 +44,6 @@ SMOOTHED = 0.75  # smoothing shows in at least this share of the pilots, as it t
 # Two branches fit alike if they differ by less than three standard deviations, or, where the model
 # leaves a misfit, by less than this share of χ², which another line shape would easily change.
 WITHIN_NOISE, WITHIN_MISFIT = 9.0, 0.15
-FADED = 0.25  # below this share of its greatest height, a band's shape is taken from another pilot
 
 
 class Branch(NamedTuple):
@@ -93,14 +93,34 @@ class Pilots:
             self.branches = sorted(
                 centred + finalists * (not self.follower.rough), key=lambda b: b.cost
             )
-        rival, fits = self._rival(), self.branches[0].fits
+        rivals, fits = self._rivals(), self.branches[0].fits  # before only the best is improved
         self._mend(fits)
-        self._relabel(fits)
         if self.curve.mirrored and not self.follower.rough:
             self._try_forks(fits)
+        if self._may_have_jumped(fits):
+            self._join_up(fits)
+        renumber(self.follower, self.chunk, self.start, fits)
         if is_upside_down(self.curve, fits.out.values):
             negate(self.problem, fits.out, True)
-        self.notes += rival + self._pull_note(fits)
+        self.notes += self._rival_note(fits, rivals) + self._pull_note(fits)
+
+    def _join_up(self, fits: Followed) -> None:
+        """Refit the pilots in place, along the likeliest path, unless that leaves a misfit too."""
+        lenient, known = Follower(self.problem, self.start), self.branches[:FINALISTS]
+        finder = PathFinder(lenient, self.chunk, self.start, [branch.fits for branch in known])
+        path, joined = finder.best().values, fits.take(np.arange(self.count))
+        joined.put(finder.rows, lenient.follow(self.chunk.take(finder.rows), path, path))
+        if not (self.follower.rough and self._misfits(joined)):
+            self.follower.rough = False
+            fits.put(slice(None), joined)
+
+    def _may_have_jumped(self, fits: Followed) -> bool:
+        """Say whether a band fades or is odd, which is where one solution meets another."""
+        usable = fits.out.status < NO_DATA
+        if not self.follower.shaping.any() or np.count_nonzero(usable) < 2:
+            return False
+        faded = not unfaded(self.follower.heights(fits.out.values[usable])).all()
+        return bool(faded or fits.pulls[usable].any() or self.forks.any() or self._odd_bands(fits))
 
     def _misfits(self, fits: Followed) -> bool:
         """Say whether many pilots are far from white noise, and not merely by being smoothed."""
@@ -206,18 +226,18 @@ class Pilots:
 
     def _cost(self, fits: Followed) -> float:
         """Return −2 ln(likelihood), with each pilot's noise level unknown, plus the costs."""
-        out, (_, y, sigma) = fits.out, self.chunk
-        size = np.nansum(abs(y if sigma is None else y / sigma) ** 2, axis=1)
-        chi2 = np.where(np.isnan(out.chi2), size, np.maximum(out.chi2, ROUNDING**2 * size))
-        misfit = y.shape[1] * np.log(chi2[(chi2 > 0) & (chi2 < np.inf)]).sum()
-        odd = np.count_nonzero(fits.pulls > 1)
-        if self.follower.amplitudes and (shapes := self.search.shapes(out.values)) is not None:
-            signs = np.nan_to_num(self.follower.signs(out.values)) * _clear(shapes.heights)
+        misfits = log_misfit(self.chunk, fits.out.chi2)
+        odd = max(np.nanmedian(fits.structure), 1) ** 2 * self._odd_bands(fits)
+        return float(misfits[np.isfinite(misfits)].sum() + ODD_COST * odd)
+
+    def _odd_bands(self, fits: Followed) -> int:
+        values, odd = fits.out.values, np.count_nonzero(fits.pulls > 1)
+        if self.follower.amplitudes and (shapes := self.search.shapes(values)) is not None:
+            signs = np.nan_to_num(self.follower.signs(values)) * unfaded(shapes.heights)
             odd += np.count_nonzero(signs * signs.sum(axis=0) < 0)
             steps = abs(np.diff(shapes.centers, axis=0)) / shapes.half_widths[1:]
             odd += np.count_nonzero(steps > JUMP)
-        odd += np.count_nonzero(band_defects(self.follower.task, self.chunk, out.values))
-        return float(misfit + ODD_COST * max(np.nanmedian(fits.structure), 1) ** 2 * odd)
+        return int(odd + np.count_nonzero(band_defects(self.follower.task, self.chunk, values)))
 
     def _mend(self, fits: Followed) -> None:
         """Search the pilots that still have a misfit, the worst first, and take what is better."""
@@ -238,30 +258,6 @@ class Pilots:
             failures = 0
             self._spread(fits, rows)
 
-    def _relabel(self, fits: Followed) -> None:
-        """Put the bands of one pilot in order, and hand its labels and sign on to both sides."""
-        usable = np.flatnonzero(fits.out.status < NO_DATA).tolist()
-        out = fits.out.take(np.arange(self.count))
-        values, middle = out.values, self._showing_all_bands(out.values[usable])
-        if usable and np.isnan(self.start[:, self.curve.table.positions]).all():
-            values[usable[middle]] = self.search.in_order(values[usable[middle]])
-        for side in usable[middle:], usable[middle::-1]:
-            for k in range(1, len(side)):
-                # Of three, the median, so that one odd scan does not hand its labels on.
-                like = np.median(values[side[k - 3 : k]], axis=0) if k >= 3 else values[side[k - 1]]
-                values[side[k]] = self.search.match(values[side[k]], like)
-                turn_towards(self.problem, out.take(slice(side[k], side[k] + 1)), like)
-        rows = np.flatnonzero(~np.isclose(values, fits.out.values, 1e-9, 0, True).all(axis=1))
-        if rows.size and self.problem.constraints.admit(values[rows], fits.out.values[rows]).all():
-            fits.put(rows, self.follower.follow(self.chunk.take(rows), values[rows], values[rows]))
-
-    def _showing_all_bands(self, values: FloatArray) -> int:
-        """Return the middle one of the fits with no faded band, which could lie anywhere."""
-        if not len(values) or (shapes := self.search.shapes(values)) is None:
-            return len(values) // 2
-        clear = np.flatnonzero(_clear(abs(shapes.heights).min(axis=1, initial=np.inf)))
-        return int(clear[clear.size // 2])
-
     def _try_forks(self, fits: Followed) -> None:
         """Offer each pilot its own quick solution, and then those of its neighbours."""
         every, task = np.arange(self.count), Task(self.problem, self.start)
@@ -281,7 +277,9 @@ class Pilots:
             return fits.anchors[0]
         median = np.median(values, axis=0)
         if (shapes := self.search.shapes(values)) is not None:
-            for shaping, clear in zip(self.follower.shaping, _clear(shapes.heights).T, strict=True):
+            for shaping, clear in zip(
+                self.follower.shaping, unfaded(shapes.heights).T, strict=True
+            ):
                 median[shaping] = np.median(values[clear][:, shaping], axis=0)
         return median
 
@@ -289,16 +287,22 @@ class Pilots:
         """Say whether most pilots are so far from noise that they may have nothing in common."""
         return bool(np.nanmedian(fits.structure) > UNDER_MISFIT)
 
-    def _rival(self) -> list[str]:
-        """Return a note if a branch with other signs fits the series about as well."""
+    def _rivals(self) -> list[tuple[FloatArray, float]]:
+        """Return the branches that fit about as well as the best: a median, and a ratio of χ²."""
         best, *others = self.branches
-        usual = self._median(best.fits)
         margin = WITHIN_NOISE + WITHIN_MISFIT * self.follower.rough * self.chunk.y.size
-        for other in others if self.curve.mirrored else ():
-            rival = self.search.match(self._median(other.fits), usual)
-            ratio = np.exp(np.nanmean(np.log(other.fits.out.chi2 / best.fits.out.chi2)))
-            own, signs = self.follower.signs(np.array([usual, rival]))
-            if other.cost - best.cost < margin and (note := rival_note(own, signs, ratio)):
+        return [
+            (self._median(fits), np.exp(np.nanmean(np.log(fits.out.chi2 / best.fits.out.chi2))))
+            for fits, cost in others
+            if self.curve.mirrored and cost - best.cost < margin
+        ]
+
+    def _rival_note(self, fits: Followed, rivals: list[tuple[FloatArray, float]]) -> list[str]:
+        """Return a note on the first of the `rivals` that has other signs than the final fits."""
+        for values, ratio in rivals:
+            usual = self._median(fits)
+            signs = self.follower.signs(np.array([usual, self.search.match(values, usual)]))
+            if note := rival_note(signs[0], signs[1], ratio):
                 return [note]
         return []
 
@@ -318,7 +322,9 @@ class Pilots:
         values, free = fits.out.values, ~fits.pulls.any(axis=1, keepdims=True)
         anchors = np.where(self.follower.shaping.any(axis=0) & ~free, fits.anchors, values)
         if len(values) and (shapes := self.search.shapes(values)) is not None:
-            for shaping, shown in zip(self.follower.shaping, _clear(shapes.heights).T, strict=True):
+            for shaping, shown in zip(
+                self.follower.shaping, unfaded(shapes.heights).T, strict=True
+            ):
                 clear = np.flatnonzero(shown)
                 nearest = clear[np.argmin(abs(np.arange(shown.size)[:, None] - clear), axis=1)]
                 anchors[:, shaping] = anchors[nearest][:, shaping]
@@ -337,8 +343,3 @@ def rival_note(own: FloatArray, rival: FloatArray, ratio: float) -> str:
         f"{ratio:.3g} times the chi2, so the data does not choose between them: give the signs "
         "that you know as bounds"
     )
-
-
-def _clear(heights: Any) -> Mask:
-    """Return where each band (pilots, bands) has not faded."""
-    return ~(abs(heights) < FADED * np.fmax.reduce(abs(heights), axis=0))
