@@ -16,13 +16,15 @@ from ...._base.typing import FloatArray
 from ..._core.scan import Chunk, part
 from ..._search.plausible import band_defects
 from ..._search.ranking import joined
-from .following import ODD_COST, Followed, Follower, log_misfit
+from .following import ODD_COST, Followed, Follower, Mask, log_misfit
+from .numbering import unfaded
 from .searching import relabel
 
 LEADING_PATHS = 4  # that are continued by fits
 # A height changes from one pilot to the next by about this share of the greatest. All changes
 # follow Student's t with so many degrees of freedom, so that a real step is not ruled out.
 USUAL_CHANGE, FREEDOM = 0.04, 4
+STEADY = 1.0  # the cost of a usual change in one parameter
 SAME_FIT = 0.5  # a change that costs less leads to the same solution
 # A band that shows, at this share of the greatest height, is charged for its position and width by
 # Akaike's criterion. A faded one is not.
@@ -52,12 +54,15 @@ class PathFinder:
 
     def _through(self, rows: Any, so_far: Outcome) -> Outcome:
         found, links = [self._known(rows[0], so_far.take([0]), so_far.values[0])], []
-        costs = self._own_costs(rows[0], found[0])
+        costs, steady = self._own_costs(rows[0], found[0]), self._steady(so_far.values)
         for k, row in enumerate(rows[1:], 1):
-            ends = found[-1].values
-            leading = ends[self._leading(ends, costs)]
-            known = self._known(row, so_far.take([k]), leading[0])
-            found.append(joined(known, self._continued(row, leading)))
+            ends, own = found[-1].values, so_far.take([k])
+            if np.argmin(costs) == 0 and steady[k - 1]:
+                found.append(own)
+            else:
+                leading = ends[self._leading(ends, costs)]
+                known = self._known(row, own, leading[0])
+                found.append(joined(known, self._continued(row, leading)))
             ways = costs[:, None] + self._changes(ends, found[-1].values)
             costs = ways.min(axis=0) + self._own_costs(row, found[-1])
             links.append(ways.argmin(axis=0))
@@ -65,6 +70,12 @@ class PathFinder:
         for link in reversed(links):
             chosen.insert(0, link[chosen[0]])
         return joined(*(own.take([k]) for own, k in zip(found, chosen, strict=True)))
+
+    def _steady(self, values: FloatArray) -> Mask:
+        """Say where a step to the next pilot is small and has no faded band, so needs no rival."""
+        shown = unfaded(self.follower.heights(values)).all(axis=1)
+        small = np.diagonal(self._changes(values, values), 1) < STEADY * len(values[0])
+        return small & shown[1:] & shown[:-1]
 
     def _known(self, row: int, so_far: Outcome, like: FloatArray) -> Outcome:
         """Return a pilot's fit so far, and its known fits with the labels and sign of `like`."""

@@ -181,10 +181,12 @@ class Pilots:
         self.branches = sorted([*self.branches, self._followed(values)], key=lambda b: b.cost)
 
     def _is_plain(self) -> bool:
-        """Say whether free fits of the best branch leave only noise in every pilot."""
-        return bool(
-            self.best and not (self.best.fits.pulls.any() or self._poor(self.best.fits).any())
-        )
+        """Say whether the best branch leaves only noise in every pilot, with no odd pull."""
+        if not self.best or self._poor(fits := self.best.fits).any():
+            return False
+        if not fits.pulls.any():
+            return True
+        return not (self.thorough or self._odd_bands(fits))
 
     def _poor(self, fits: Followed) -> Mask:
         return ~(fits.structure <= self.limit) & (fits.out.status != NO_DATA)
