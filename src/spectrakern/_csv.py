@@ -97,5 +97,7 @@ def _kind(array: NDArray[Any]) -> str:
 def _distinct(array: NDArray[Any]) -> tuple[list[str], NDArray[np.int64]]:
     """Return the distinct texts of a column, and the number of each cell's among them."""
     numbers: dict[str, int] = {}
-    cells = [numbers.setdefault(str(value), len(numbers)) for value in array.tolist()]
-    return list(numbers), np.array(cells, np.int64)
+    texts = array if array.dtype.kind in "Ub" else np.array([*map(str, array.tolist())], object)
+    firsts = np.flatnonzero(np.append(True, texts[1:] != texts[:-1])[: len(texts)])  # of each run
+    runs = [numbers.setdefault(str(value), len(numbers)) for value in texts[firsts].tolist()]
+    return list(numbers), np.repeat(np.array(runs, np.int64), np.diff(firsts, append=len(texts)))

@@ -3,6 +3,7 @@ import pytest
 from noises import line, noisy
 
 from spectrakern import _kernels
+from spectrakern._reference import correlation
 from spectrakern._reference import residuals as reference
 
 
@@ -60,10 +61,22 @@ def test_a_scan_does_not_depend_on_the_one_before(isa):
             np.testing.assert_array_equal(got[0], wanted[k])
 
 
-@pytest.mark.parametrize("n", [3, 32, 77])
-def test_lagged_products_match_their_reference(isa, n):
-    first, second = np.random.default_rng(n).standard_normal((2, 3, 4, n))
-    last, ours, expected = np.array([0, 5, 2], np.intc), *np.ones((2, 6, 3, 4))
-    _kernels.residuals.lagged_products(first, second, last, ours)
-    reference.lagged_products(first, second, last, expected)
-    np.testing.assert_allclose(ours, expected, atol=1e-13)
+@pytest.mark.parametrize("n", [19, 32, 77, 300])
+def test_correlated_variances_match_their_reference(isa, n):
+    """The scans have white noise, smoothed noise and a drift, with gaps and a held parameter."""
+    rng, u = np.random.default_rng(n), np.linspace(-1, 1, n)
+    residuals = (
+        np.vstack([noisy("white", u + 2, 1), noisy("smoothed", u + 2, 1), 3 + u * u]) - u - 2
+    )
+    jacobian = np.tile([u**0, u, np.cos(5 * u), u**3], (3, 1, 1))
+    weights, inverse = rng.uniform(0.5, 2, (3, n)), np.zeros((3, 4, 4))
+    weights[1, 5:8] = 0
+    rows = jacobian[:, :3] * weights[:, None]
+    inverse[:, :3, :3] = np.linalg.inv(rows @ rows.mT)
+    residuals[1, 5:8] = jacobian[1, :, 6] = np.nan
+    found = [(np.empty(3), np.empty((3, 4))) for _ in range(2)]
+    for module, out in zip((_kernels.residuals, correlation), found, strict=True):
+        module.correlated_variances(residuals, jacobian, weights, inverse, *out)
+    for ours, expected in zip(*found, strict=True):
+        assert (expected > 0).all()
+        np.testing.assert_allclose(ours, expected, rtol=1e-10)

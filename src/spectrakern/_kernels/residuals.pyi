@@ -16,6 +16,11 @@ def examine(
     shape: FloatArray | None,
     spikes: NDArray[np.uint8] | None,
 ) -> None: ...
-def lagged_products(
-    first: FloatArray, second: FloatArray, last: NDArray[np.intc], out: FloatArray
+def correlated_variances(
+    residuals: FloatArray,
+    jacobian: FloatArray,
+    weights: FloatArray,
+    inverse: FloatArray,
+    means: FloatArray,
+    factors: FloatArray,
 ) -> None: ...

@@ -9,10 +9,12 @@ Points must be in order of x. Arrays are C-contiguous, with one row a scan.
 
 from libc.math cimport NAN, sqrt
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from spectrakern._kernels.buffers cimport items, source, target
-from spectrakern._kernels.products cimport dot
+from spectrakern._kernels.residual_correlation cimport (
+    Lagged, allocate_lagged, find_reach, load_row, sum_jacobian, widen,
+)
 from spectrakern._kernels.residual_points cimport (
     FEWEST_POINTS, Points, Range, allocate, load_axis, load_points, mean_square, range_of, total,
     trimmed_variance,
@@ -23,7 +25,7 @@ from spectrakern._kernels.residual_structure cimport SHAPED, SMOOTH, Structure, 
 from spectrakern._kernels.residual_variance cimport (
     LEVEL_TERMS, X_TERMS, count_terms, estimate_variance, even_variance, take_differences,
 )
-from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax, vsqrt, vsum
+from spectrakern._kernels.simd cimport LANES, load, splat, store, vec, vmax, vsqrt
 
 cdef enum:  # the bits of `findings`
     WITH_LEVEL = 1
@@ -154,13 +156,15 @@ cdef inline void write_shape(
     const Points *p, const Verdict *v, Py_ssize_t n, double *shape,
 ) noexcept nogil:
     cdef Py_ssize_t i
+    for i in range(p.length // LANES if v.used else 0):
+        store(p.first + i * LANES, vsqrt(load(p.variance + i * LANES) * (1 / v.variance)))
+    if v.used and p.n == n:
+        memcpy(shape, p.first, n * sizeof(double))
+        return
     for i in range(n):
         shape[i] = 1
-    if v.used:
-        for i in range(p.length // LANES):
-            store(p.first + i * LANES, vsqrt(load(p.variance + i * LANES) * (1 / v.variance)))
-        for i in range(p.n):
-            shape[p.index[i]] = p.first[i]
+    for i in range(p.n if v.used else 0):
+        shape[p.index[i]] = p.first[i]
 
 
 cdef inline void write_spikes(
@@ -231,28 +235,30 @@ def examine(x, y, sigma, curve, int mode, findings, scale, inflation, terms, sha
     free(memory)
 
 
-cdef inline double shifted_dot(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t whole = n // (4 * LANES) * (4 * LANES), i
-    cdef vec rest = splat(0.0)
-    cdef double found = dot(a, b, whole)
-    for i in range(whole // LANES, n // LANES):
-        rest += load(a + i * LANES) * load(b + i * LANES)
-    for i in range(n // LANES * LANES, n):
-        found += a[i] * b[i]
-    return found + vsum(rest)
-
-
-def lagged_products(first, second, last, out):
-    """out[k, s, r] = Σ first[s, r, i + k] second[s, r, i] for k up to last[s], and 0 beyond."""
-    cdef Py_ssize_t scans = first.shape[0], rows = first.shape[1], n = first.shape[2]
-    cdef Py_ssize_t lags = len(out), count = scans * rows, row, k
-    cdef const double *a = source(first, count * n)
-    cdef const double *b = source(second, count * n)
-    cdef const int *lasts = <int *>items(last, "il", sizeof(int), scans, False)
-    cdef double *products = target(out, lags * count)
+def correlated_variances(residuals, jacobian, weights, inverse, means, factors):
+    """Fill `means` and `factors`. `_reference/correlation.py` describes the arguments."""
+    cdef Py_ssize_t scans = len(jacobian), p = jacobian.shape[1], n = jacobian.shape[2], s, j
+    cdef const double *all_residuals = source(residuals, scans * n)
+    cdef const double *all_weights = source(weights, scans * n)
+    cdef const double *rows = source(jacobian, scans * p * n)
+    cdef const double *inverses = source(inverse, scans * p * p)
+    cdef double *all_means = target(means, scans)
+    cdef double *all_factors = target(factors, scans * p)
+    cdef const double *own
+    cdef Py_ssize_t points
+    cdef Lagged lagged
+    cdef void *memory = allocate_lagged(&lagged, n, p)
+    if memory == NULL:
+        raise MemoryError("no memory is left to examine the residuals")
     with nogil:
-        for row in range(count):
-            for k in range(lags):
-                products[k * count + row] = 0
-                if k <= lasts[row // rows] and k < n:
-                    products[k * count + row] = shifted_dot(a + row * n + k, b + row * n, n - k)
+        for s in range(scans):
+            own, points = all_weights + s * n, 0
+            for j in range(n):
+                points += own[j] != 0
+            load_row(n, all_residuals + s * n, own, lagged.residual)
+            for j in range(p):
+                load_row(n, rows + (s * p + j) * n, own, lagged.jacobian + j * lagged.stride)
+            find_reach(&lagged)
+            sum_jacobian(&lagged, inverses + s * p * p)
+            all_means[s] = widen(&lagged, points, all_factors + s * p)
+    free(memory)

@@ -61,15 +61,6 @@ def examine(
             spikes[s] = marked
 
 
-def lagged_products(
-    first: FloatArray, second: FloatArray, last: NDArray[np.intc], out: FloatArray
-) -> None:
-    n = first.shape[2]
-    for k in range(len(out)):
-        products = (first[..., k:] * second[..., : max(n - k, 0)]).sum(axis=2)
-        out[k] = np.where(k <= last[:, None], products, 0)
-
-
 def _windows(a: FloatArray, width: int) -> FloatArray:
     """Return the window about each point, moved inwards at the ends."""
     first = np.clip(np.arange(a.size) - width // 2, 0, a.size - width)
