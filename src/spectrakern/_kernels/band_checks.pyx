@@ -45,6 +45,18 @@ cdef inline double norm(double complex z) noexcept nogil:
     return z.real * z.real + z.imag * z.imag
 
 
+cdef inline double modulus(double complex z) noexcept nogil:
+    return hypot(z.real, z.imag) if z.imag else fabs(z.real)
+
+
+cdef inline double widest_step(const double *x, Py_ssize_t n) noexcept nogil:
+    cdef double widest = 0
+    cdef Py_ssize_t i
+    for i in range(n - 1):
+        widest = max(widest, x[i + 1] - x[i])
+    return widest
+
+
 cdef inline double highest_of(const double *y, Py_ssize_t n, double sign) noexcept nogil:
     """The greatest of 0 and sign × y, in four runs that need not wait for each other."""
     cdef double lanes[4 * LANES]
@@ -148,9 +160,10 @@ cdef inline int pair_defect(const Bands *bands, Py_ssize_t k, const Limits *limi
 
 
 cdef inline int own_defects(
-    const double *x, Py_ssize_t n, double center, double width, const Limits *limits,
+    const double *x, Py_ssize_t n, double center, double width, double clear, const Limits *limits,
 ) noexcept nogil:
-    cdef double step = local_step(x, n, center)
+    """From the half width `clear` on, a band is not narrow anywhere on the axis."""
+    cdef double step = local_step(x, n, center) if width < clear else 0.0
     return (
         NARROW * (width < limits.narrow * step) | NEEDLE * (width < limits.needle * step)
         | OUTSIDE * (center < x[0] or center > x[n - 1]) | TOO_WIDE * (2 * width > x[n - 1] - x[0])
@@ -160,15 +173,15 @@ cdef inline int own_defects(
 
 cdef inline void list_defects(
     const double *x, Py_ssize_t n, const Bands *bands, double background, double strongest,
-    const Limits *limits, unsigned short *found,
+    double clear, const Limits *limits, unsigned short *found,
 ) noexcept nogil:
     cdef Py_ssize_t tallest = -1, k
     cdef double size, greatest = 0
     for k in range(bands.count):
-        found[k], size = 0, hypot(bands.heights[k].real, bands.heights[k].imag)
+        found[k], size = 0, modulus(bands.heights[k])
         if size == 0:
             continue
-        found[k] = own_defects(x, n, bands.centers[k], bands.widths[k], limits)
+        found[k] = own_defects(x, n, bands.centers[k], bands.widths[k], clear, limits)
         found[k] |= pair_defect(bands, k, limits) | TOO_STRONG * (size > strongest)
         if size > greatest:
             tallest, greatest = k, size
@@ -187,14 +200,17 @@ def defects(x, y, centers, half_widths, heights, background, rules, found):
     cdef Rows places = rows_of(centers, sets, count), widths = rows_of(half_widths, sets, count)
     cdef Rows sizes = rows_of(heights, sets, 2 * count), levels = rows_of(background, sets, 1)
     cdef unsigned short *first = <unsigned short *>items(found, "H", 2, sets * count, True)
-    cdef double strongest = INFINITY
+    cdef double strongest = INFINITY, clear = INFINITY
     cdef Bands bands
     with nogil:
+        if sets > 1 and not axes.step:
+            clear = max(limits.narrow, limits.needle) * widest_step(row(axes, 0), n)
         for s in range(sets):
             if s == 0 or data.step:
                 strongest = limits.strongest * scan_size(row(data, s), n, parts)
                 strongest = pow(strongest, 1 / limits.power) if limits.power else INFINITY
             bands = Bands(count, row(places, s), row(widths, s), <double complex *>row(sizes, s))
             list_defects(
-                row(axes, s), n, &bands, row(levels, s)[0], strongest, &limits, first + s * count
+                row(axes, s), n, &bands, row(levels, s)[0], strongest, clear, &limits,
+                first + s * count,
             )

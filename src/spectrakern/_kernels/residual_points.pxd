@@ -17,6 +17,7 @@ cdef enum:
     FEWEST_POINTS = 16  # with fewer, none of the tests can find anything
     LONGEST_LAG = 64    # in points: the longest correlation that is followed
     TERMS = 7           # of the variance model: a constant, two of the level and four of x
+    TILED_TERMS = 12    # a multiple of any tile, as `gram` and `dots` need it
     ROWS = 13 + TERMS
 
 
@@ -42,7 +43,7 @@ cdef struct Points:
     double *spike      # 1 at each spike
     double *first      # two rows for anyone's use
     double *second
-    double *basis[TERMS]
+    double *basis[TILED_TERMS]  # the last term stands in for those beyond it
     Py_ssize_t *index  # of each point in the scan
 
 
@@ -63,8 +64,8 @@ cdef inline void *allocate(Points *p, Py_ssize_t n) noexcept nogil:
     p.weight, p.z, p.patched = row + 4 * stride, row + 5 * stride, row + 6 * stride
     p.rough, p.variance, p.spike = row + 7 * stride, row + 8 * stride, row + 9 * stride
     p.first, p.second, p.cleaned = row + 10 * stride, row + 11 * stride, row + 12 * stride
-    for k in range(TERMS):
-        p.basis[k] = row + (13 + k) * stride
+    for k in range(TILED_TERMS):
+        p.basis[k] = row + (13 + min(k, TERMS - 1)) * stride
     p.index = <Py_ssize_t *>(row + ROWS * stride)
     return memory
 

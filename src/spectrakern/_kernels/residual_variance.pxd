@@ -10,9 +10,9 @@
 
 from libc.math cimport exp, fmax, fmin, log, log1p, sqrt
 
-from spectrakern._kernels.products cimport dot
+from spectrakern._kernels.products cimport dot, dots, gram
 from spectrakern._kernels.residual_points cimport (
-    TERMS, Points, Range, clear_from, clipped, range_of, total, trimmed_variance,
+    TERMS, TILED_TERMS, Points, Range, clear_from, clipped, range_of, total, trimmed_variance,
 )
 from spectrakern._kernels.simd cimport (
     LANES, load, splat, store, vec, vexp, vlog_ratio, vmax, vmin, vsqrt, vsum,
@@ -30,9 +30,8 @@ cdef enum:
 
 
 cdef struct Regression:
-    double gram[TERMS][TERMS]
-    double inverse[TERMS][TERMS]  # minus the inverse of `gram` among the terms in use
-    double target[TERMS]
+    double inverse[TERMS][TERMS]  # minus the inverse of the normal matrix among the terms in use
+    double target[TILED_TERMS]
     double theta[TERMS]
     int used                      # one bit a term
 
@@ -159,12 +158,22 @@ cdef inline void solve(Regression *r) noexcept nogil:
                 r.theta[i] -= r.inverse[i][j] * r.target[j]
 
 
-cdef inline vec predicted(const Points *p, const Regression *r, Py_ssize_t k) noexcept nogil:
-    cdef vec logarithm = splat(0.0)
-    cdef int j
-    for j in range(TERMS):
-        logarithm += load(p.basis[j] + k) * r.theta[j]
-    return logarithm
+cdef inline void predict(Points *p, const Regression *r, double sign) noexcept nogil:
+    """Fill `p.second` with the logarithm of the variance, and `p.variance` with its power `sign`.
+
+    Short loops let the processor work on the exponentials of several vectors at once.
+    """
+    cdef vec h, u, of_level, of_x
+    cdef const double *theta = r.theta
+    cdef Py_ssize_t i, k
+    for i in range(p.length // LANES):
+        k = i * LANES
+        h, u = load(p.basis[1] + k), load(p.u + k)
+        of_level = (h * theta[2] + theta[1]) * h + load(p.one + k) * theta[0]
+        of_x = ((u * theta[6] + theta[5]) * u + theta[4]) * u + theta[3]
+        store(p.second + k, of_x * u + of_level)
+    for i in range(p.length // LANES):
+        store(p.variance + i * LANES, vexp(sign * load(p.second + i * LANES)))
 
 
 cdef inline void start_regression(Points *p, Regression *r, int terms) noexcept nogil:
@@ -174,15 +183,16 @@ cdef inline void start_regression(Points *p, Regression *r, int terms) noexcept 
     cdef vec mean
     cdef Py_ssize_t i
     cdef int j, k
+    cdef double normal[TILED_TERMS][TILED_TERMS]
     cdef bint is_new
     fill_basis(p)
+    gram(p.basis, TERMS, p.length, normal[0], TILED_TERMS)
     for j in range(TERMS):
         for k in range(j + 1):
-            r.gram[j][k] = r.gram[k][j] = dot(p.basis[j], p.basis[k], p.length)
-            r.inverse[j][k] = r.inverse[k][j] = r.gram[j][k]
+            r.inverse[j][k] = r.inverse[k][j] = normal[k][j]
     r.used = 0
     for k in range(TERMS):
-        is_new = r.inverse[k][k] > 1e-7 * r.gram[k][k]  # it is no sum of the terms before it
+        is_new = r.inverse[k][k] > 1e-7 * normal[k][k]  # it is no sum of the terms before it
         if is_new and (terms | 1) >> k & 1:
             toggle(r, k)
     before[0], p.first[p.n] = p.first[0], p.first[p.n - 1]
@@ -191,23 +201,20 @@ cdef inline void start_regression(Points *p, Regression *r, int terms) noexcept 
         mean = 0.25 * (load(squares - 1) + load(squares + 1)) + 0.5 * load(squares)
         store(p.second + i * LANES, vlog_ratio(vmax(mean, splat(1e-300)), splat(1.0)) + 0.55)
     before[0] = p.first[p.n] = 0
-    for k in range(TERMS):
-        r.target[k] = dot(p.basis[k], p.second, p.length)
+    dots(p.basis, TERMS, p.second, p.length, r.target, 1)
     solve(r)
 
 
 cdef inline void score(Points *p, Regression *r) noexcept nogil:
     """Take one step of Fisher's scoring. Leave 1/variance, as it was before, in `p.variance`."""
-    cdef vec logarithm, inverse
+    cdef vec ratio
     cdef Py_ssize_t i, k
+    predict(p, r, -1)
     for i in range(p.length // LANES):
         k = i * LANES
-        logarithm = predicted(p, r, k)
-        inverse = vexp(-logarithm)
-        store(p.variance + k, inverse)
-        store(p.second + k, logarithm + vmin(load(p.first + k) * inverse, splat(CAP)) - 1)
-    for k in range(TERMS):
-        r.target[k] = dot(p.basis[k], p.second, p.length)
+        ratio = load(p.first + k) * load(p.variance + k)
+        store(p.second + k, load(p.second + k) + vmin(ratio, splat(CAP)) - 1)
+    dots(p.basis, TERMS, p.second, p.length, r.target, 1)
     solve(r)
 
 
@@ -253,12 +260,8 @@ cdef inline bint accept(
     Points *p, const Regression *r, double even, double dispersion,
 ) noexcept nogil:
     """Fill the variance if the likelihood ratio is significant and it varies at least twofold."""
-    cdef vec logarithm
     cdef Py_ssize_t i
-    for i in range(p.length // LANES):
-        logarithm = predicted(p, r, i * LANES)
-        store(p.second + i * LANES, logarithm)
-        store(p.variance + i * LANES, vexp(logarithm))
+    predict(p, r, 1)
     cdef Range logs = range_of(p.second, p.n)
     cdef double mean = total(p, p.variance) / p.n
     cdef double typical = total(p, p.second) / p.n, gain = p.n * (log(mean) - typical)

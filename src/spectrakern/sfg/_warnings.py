@@ -139,6 +139,8 @@ def _rival(curve: SFGCurve, fit: FitResult[Any]) -> Iterator[str]:
     errors = np.sqrt(curve.of_bands(fit.covariance.diagonal(), "amplitude"))
     known = own**2 > WITHIN_NOISE * errors**2  # a weaker band has no sign, and a warning of its own
     errors = np.maximum(errors, 1e-6 * abs(own))  # without noise, rounding is no other solution
+    for same in own, -own:  # most starts lead back to this fit, and need not be matched with it
+        rivals &= (abs(curve.of_bands(out.values, "amplitude") - same) > errors).any(axis=1)
     for k in sorted(np.flatnonzero(rivals), key=excess.__getitem__):
         rival = curve.of_bands(search_of(curve).match(out.values[k], values), "amplitude")
         rival = rival * np.sign(rival * own)[np.argmax(known)]

@@ -109,7 +109,7 @@ class Reweighting:
     def reweigh(self, rows: Rows, reweighted: bool) -> tuple[Any, Any]:
         """Examine these fits. Say which need a refit, and which leave a pattern."""
         noise, values = self.problem.noise, self.out.values[rows]
-        data = self.chunk if rows.size == len(self.chunk.y) else self.chunk.take(rows)
+        data = self.chunk.take(self.sliced(rows))
         curve = evaluate(self.problem.curve, data.x, values)
         found = examine_fits(self.problem, data, curve, reweighted)
         changed = self.stale[rows]
@@ -128,7 +128,7 @@ class Reweighting:
             self.uneven[rows[changed]], self.scale[rows] = kinds[changed], found.scale
             self.terms[rows[changed]] = found.terms[changed]
             new = changed & found.uneven
-            self.shape[rows[new]] = found.shape[new]
+            self.shape[self.sliced(rows[new])] = found.shape if new.all() else found.shape[new]
             self.out.weighting["weighed_at"][rows[new]] = values[new]
         self.stale[rows] = False
         return changed, found.findings & (CORRELATED | MISFIT) != 0
@@ -156,9 +156,14 @@ class Reweighting:
         groups = []
         for uneven in True, False:
             if (own := rows[(self.uneven[rows] != 0) == uneven]).size:
-                data = self.chunk.take(own).without(self.spikes[own])
-                groups.append((own, data._replace(sigma=self.shape[own]) if uneven else data))
+                index = self.sliced(own)
+                data = self.chunk.take(index).without(self.spikes[index])
+                groups.append((own, data._replace(sigma=self.shape[index]) if uneven else data))
         return groups
+
+    def sliced(self, rows: Rows) -> Any:
+        """Return rising `rows` as a slice if they are all, since that copies nothing."""
+        return slice(None) if rows.size == len(self.chunk.y) else rows
 
     def solve(self, rows: Rows, start: FloatArray | None) -> None:
         """Refit from the values so far, or from any `start` where the fit went astray."""
@@ -170,17 +175,17 @@ class Reweighting:
             again = Outcome.empty(*starts.shape)
             self.refit(own, data, starts, again)
             again.iterations[:] += out.iterations[own]
-            out.put(own, again)
+            out.put(self.sliced(own), again)
 
     def scale_errors(self) -> None:
         """Bring the solver's covariances in line with the noise."""
         absolute = self.problem.noise.counts or self.chunk.sigma is not None
         before = np.where(absolute | (self.uneven != 0), 1.0, reduced_chi2(self.out))
         unit, factors = self.units(before)
-        rows = np.flatnonzero((self.uneven != 0) | self.rescaled | self.correlated)
+        rows = self.sliced(np.flatnonzero((self.uneven != 0) | self.rescaled | self.correlated))
         roots = np.sqrt(factors[rows] / before[rows, None])
         roots[self.out.flags[rows] != FITTED] = 1
-        self.out.covariance[rows] *= roots[:, :, None] * roots[:, None, :]
+        self.out.covariance[rows] *= np.einsum("sp,sq->spq", roots, roots)
         self.record(unit)
 
     def units(self, before: FloatArray) -> tuple[FloatArray, FloatArray]:

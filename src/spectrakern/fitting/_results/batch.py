@@ -1,7 +1,7 @@
 """The results of a batch."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any, overload
 
@@ -157,9 +157,10 @@ class BatchResult(Fits[M]):
             yield bad_sigma(fits, bad)
         yield far_worse(fits, *self._usual_chi2)
 
-    def _found_in(self, rows: slice) -> Sequence[tuple[Any, str]]:
+    def _found_in(self, flags: Flags, rows: slice) -> Sequence[tuple[Any, str]]:
         fits = self._chunk(rows)
-        return found_in(chain(self._batch_checks(fits, rows), all_checks(fits)), rows.start)
+        checks = chain(self._batch_checks(fits, rows), all_checks(fits))
+        return found_in(checks, rows.start, flags.kinds)
 
     @cached_property
     def _flags(self) -> Flags:
@@ -167,7 +168,7 @@ class BatchResult(Fits[M]):
         if cause := self._stack.unreadable():
             flags.add_without_data(self._problem, self._out, cause)
             return flags
-        for found in mapped(self._found_in, self._stack.chunks(), self._threads):
+        for found in mapped(partial(self._found_in, flags), self._stack.chunks(), self._threads):
             for scans, text in found:
                 flags.add(scans, text)
         if type(report_of(self._curve.bare)).warnings is not Report.warnings:

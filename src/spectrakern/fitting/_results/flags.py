@@ -1,6 +1,6 @@
 """Which scans of a batch have which warnings."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -119,11 +119,20 @@ class Flags:
         return lines + self.remarks
 
 
-def found_in(checks: Iterable[Check], first: int) -> Sequence[tuple[Any, str]]:
-    """Return the arguments of `Flags.add` for a chunk that starts at this scan."""
+def found_in(
+    checks: Iterable[Check], first: int, described: Container[str] = ()
+) -> Sequence[tuple[Any, str]]:
+    """Return the arguments of `Flags.add` for a chunk that starts at this scan.
+
+    The kinds that earlier chunks have `described` get no text, which can take long to make.
+    """
+    found = []
     with np.errstate(all="ignore"):
-        rows = ((check, np.flatnonzero(check.where)) for check in checks)
-        return [(first + own, check.caution(int(own[0]))) for check, own in rows if own.size]
+        for check in checks:
+            if (own := np.flatnonzero(check.where)).size:
+                check = check._replace(text="") if check.kind in described else check
+                found.append((first + own, check.caution(int(own[0]))))
+    return found
 
 
 def usual_chi2(out: Outcome) -> tuple[float, float]:
