@@ -8,6 +8,7 @@ from libc.math cimport M_PI, ceil, exp, exp2, floor, fmax, hypot, log2, sqrt
 
 from spectrakern._kernels.sfg_bands cimport PANEL_NODES, Band
 from spectrakern._kernels.sfg_field cimport Spectrum
+from spectrakern._kernels.simd cimport SINGLE
 
 
 cdef struct Mesh:
@@ -21,13 +22,14 @@ cdef struct Mesh:
 
 
 cdef inline double bandwidth(const Band *band, double variance) noexcept nogil:
-    """The frequency at which the transform of intensity × pulse has fallen by exp(−30).
+    """The frequency at which the transform of intensity × pulse has fallen to rounding level.
 
-    That is the largest k₁ + k₂ with Γk₁ + σ_g²k₁²/2 + σ_ir²k₂²/2 = 30.
+    That is the largest k₁ + k₂ with Γk₁ + σ_g²k₁²/2 + σ_ir²k₂²/2 = 30, or 17 for floats.
     """
-    cdef double excess = (60.0 * variance - band.gamma * band.gamma) / (variance + band.variance)
+    cdef double fall = 2 * (17.0 if SINGLE else 30.0)
+    cdef double excess = (fall * variance - band.gamma * band.gamma) / (variance + band.variance)
     if excess <= 0:
-        return sqrt(60.0 / variance)
+        return sqrt(fall / variance)
     cdef double slope = sqrt(band.gamma * band.gamma + band.variance * excess)
     return excess / (slope + band.gamma) + slope / variance
 
@@ -38,7 +40,8 @@ cdef inline Mesh plan_mesh(const Spectrum *spectrum) noexcept nogil:
     for k in range(spectrum.count):
         highest = fmax(highest, bandwidth(&spectrum.bands[k], variance))
     cdef double per_sigma = exp2(ceil(4 * log2(fmax(highest * sigma / (2 * M_PI), 1.0))) / 4)
-    cdef double reach = (6.0 if spectrum.settings.windowed else 7.3) * sigma
+    # The last two leave out 4e-8 and 3e-13 of the pulse.
+    cdef double reach = (6.0 if spectrum.settings.windowed else 5.5 if SINGLE else 7.3) * sigma
     cdef double step = sigma / per_sigma if per_sigma <= 8 else 0.0
     return Mesh(sigma, reach, step, exp(-step * step / variance), 0, NULL, NULL)
 
