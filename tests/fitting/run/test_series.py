@@ -13,6 +13,7 @@ import spectrakern as sk
 from spectrakern._base.outcome import Outcome
 from spectrakern.fitting._core.scan import Chunk
 from spectrakern.fitting._core.task import make_task
+from spectrakern.fitting._run.drift import without_drift
 from spectrakern.fitting._run.series.pull import solve_pulled
 
 MODEL, _, TRUTH = sfg()
@@ -224,13 +225,64 @@ def test_an_unaided_global_fit_keeps_one_sign_while_band_1_changes_its_own():
         assert within(fit, "amplitude_1", amplitude) and within(fit, "amplitude_3", 7)
 
 
-def test_an_unaided_global_fit_of_the_measured_series_has_one_branch(measured):
+def measured_globally(measured, rows, bands, noise):
+    """Return the scans, the global fit, and its amplitudes, centres and widths (scans, bands)."""
     trace = sk.read(measured / "sfg" / "series.csv")
-    datasets = [sk.Dataset(sk.SFGModel(4), trace.x, y, noise="auto") for y in trace.y[2:7]]
-    fits = sk.fit_global(datasets, ["center_*", "gamma_*"]).fits
-    assert (
-        len({tuple(np.sign([fit.values[f"amplitude_{k}"] for k in "1234"])) for fit in fits}) == 1
+    datasets = [sk.Dataset(sk.SFGModel(bands), trace.x, y, noise=noise) for y in trace.y[rows]]
+    result = sk.fit_global(datasets, ["center_*", "gamma_*"])
+    values = np.array([[*fit.values.values()][2:-1] for fit in result.fits])
+    return trace, result, *(values[:, kind::3] for kind in range(3))
+
+
+@pytest.mark.parametrize("noise", ["uniform", "auto"])
+@pytest.mark.parametrize("rows", [slice(2, 7), slice(None)], ids=["five", "all"])
+def test_an_unaided_global_fit_of_the_measured_series_has_one_branch(measured, rows, noise):
+    amplitudes = measured_globally(measured, rows, 4, noise)[2]
+    assert np.unique(np.sign(amplitudes), axis=0, return_counts=True)[1].max() > 0.9 * len(
+        amplitudes
     )
+
+
+@pytest.mark.parametrize(("rows", "bands"), [([7, 13], 4), ([7, 13], 5), ([14, 20], 5)])
+def test_the_last_global_fit_does_not_drift_into_unphysical_bands(measured, rows, bands):
+    trace, _, amplitudes, centers, gammas = measured_globally(measured, rows, bands, "auto")
+    assert ((amplitudes / gammas) ** 2 < 10 * trace.y[rows].max(axis=1, keepdims=True)).all()
+    assert trace.x.min() <= centers.min() and centers.max() <= trace.x.max()
+
+
+@pytest.mark.parametrize("scans", [1, 2])
+def test_bands_that_would_merge_and_cancel_keep_their_shapes(scans):
+    """The data holds a double pole, which two bands reach only with infinite amplitudes."""
+    field = 0.3 + 5 / (SFG_X - 2840 + 6j) + 60 / (SFG_X - 2920 + 9j) ** 2
+    y = np.random.default_rng(0).normal(abs(field) ** 2, 0.1, (scans, SFG_X.size))
+    shared, start = ["center_2", "center_3", "gamma_2", "gamma_3"], TRUTH | {"center_1": 2840}
+
+    def refit(held):
+        """The bands merge unless they are held."""
+        fixed = dict(
+            zip(shared, [2915, 2925, 7, 7] if held[0] else [2919, 2921, 9, 9], strict=True)
+        )
+        datasets = [sk.Dataset(MODEL, SFG_X, own, start | fixed, fixed=fixed) for own in y]
+        return list(sk.fit_global(datasets, shared).fits)
+
+    free = refit([set()])
+    assert "cancels" in " ".join(free[0].warnings)
+    for fit in without_drift([make_task(MODEL._curve)] * scans, free, refit, shared):
+        assert fit.values["center_2"] == 2915 and np.isinf(fit.errors["center_2"])
+        assert within(fit, "center_1", 2840) and abs(fit.values["amplitude_2"]) < 10
+        assert "becoming unphysical" in " ".join(fit.warnings)
+
+
+def test_the_other_bands_of_an_unaided_global_fit_go_on_while_one_is_absent():
+    model, amplitudes = sk.SFGModel(2), np.repeat([8.3, 0.0], 4)
+    truth = {"nr_real": 0.05, "nr_imag": 0.16, "amplitude_1": 10.7, "center_1": 2878, "gamma_1": 9}
+    clean = model.evaluate(
+        SFG_X, truth | {"amplitude_2": amplitudes, "center_2": 2932, "gamma_2": 8}
+    )
+    y = np.random.default_rng(0).normal(clean, 0.01)
+    fits = sk.fit_global([sk.Dataset(model, SFG_X, own) for own in y], ["center_*", "gamma_*"]).fits
+    for fit, amplitude in zip(fits, amplitudes, strict=True):
+        assert within(fit, "amplitude_1", 10.7) and within(fit, "amplitude_2", amplitude)
 
 
 def test_smoothed_noise_is_no_misfit_of_the_series():

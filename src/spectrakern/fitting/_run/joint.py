@@ -11,6 +11,7 @@ from .._core.parameters import ParameterTable
 from .._results.fit import FitResult
 from .._results.joint import GlobalResult
 from .._search.base import standardise, with_search_bounds
+from .drift import without_drift
 from .joint_noise import for_search, solve_under_noise
 from .joint_solve import Member, shares_of, solve_jointly
 from .joint_start import with_starts
@@ -26,19 +27,27 @@ def fit_jointly(members: list[Member], shared: str | Iterable[str], scale: bool)
     members = _share_values(members, names)
     axes = [member.scan.x for member in members]
     members = [Member(with_search_bounds(task, axes), scan) for task, scan in members]
-    if all(member.task.problem.noise == PLAIN for member in members):
-        members = with_starts(members, names)
-        outcomes = solve_jointly(members, names)
-    else:
-        searched = with_starts(for_search(members), names)
-        members = [
-            Member(task._replace(start=found.start, notes=found.task.notes), scan)
-            for (task, scan), found in zip(members, searched, strict=True)
+    plain = all(member.task.problem.noise == PLAIN for member in members)
+    searched = with_starts(members if plain else for_search(members), names)
+    dofs = []
+
+    def solved(held: Sequence[set[int]]) -> list[FitResult]:
+        firsts = [*map(Member.holding, searched, held)]
+        started = [
+            Member(task._replace(start=found.start, notes=found.task.notes), scan).holding(own)
+            for (task, scan), found, own in zip(members, searched, held, strict=True)
         ]
-        outcomes = solve_under_noise(members, searched, names)
-    _standardise(members, outcomes, names)
-    dof = int(outcomes[0].dof[0])
-    return GlobalResult(_results(members, outcomes, dof), names, dof)
+        outcomes = (
+            solve_jointly(started, names) if plain else solve_under_noise(started, firsts, names)
+        )
+        _standardise(started, outcomes, names)
+        dofs.append(int(outcomes[0].dof[0]))
+        return _results(started, outcomes, dofs[-1])
+
+    fits = solved([set()] * len(members))
+    if not all(member.task.complete for member in members):
+        fits = without_drift([member.task for member in members], fits, solved, names)
+    return GlobalResult(fits, names, dofs[0])
 
 
 def _shared_names(members: Sequence[Member], shared: Any, scale: bool) -> list[str]:

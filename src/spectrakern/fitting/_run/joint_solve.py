@@ -50,17 +50,22 @@ class Member(NamedTuple):
         return {name: leaders[name] for name in names if name in leaders}
 
 
-def _likes(members: Sequence[Member]) -> list[list[int]]:
-    """Return the numbers of the members that can be evaluated in one call."""
-    likes: dict[Any, list[int]] = {}
+def likes(members: Sequence[Member]) -> list[list[int]]:
+    """Return the numbers of the members that have the same model, constraints and length."""
+    found: dict[Any, list[int]] = {}
     for k, member in enumerate(members):
         structure = b"".join(array.tobytes() for array in member.constraints.variables)
         counts = member.task.problem.noise.counts
         key = member.task.curve.model, member.scan.x.size, structure, counts
-        likes.setdefault(key, []).append(k)
+        found.setdefault(key, []).append(k)
+    return list(found.values())
+
+
+def _parts(members: Sequence[Member]) -> list[list[int]]:
+    """Return the numbers of the members to evaluate in each call."""
     parts = []
-    for (_, n, *_), like in likes.items():
-        size = max(POINTS_PER_GROUP // n, 1)
+    for like in likes(members):
+        size = max(POINTS_PER_GROUP // members[like[0]].scan.x.size, 1)
         parts += [like[first : first + size] for first in range(0, len(like), size)]
     return parts
 
@@ -88,24 +93,24 @@ def _group(members: Sequence[Member], stepping: dict[str, bool]) -> Group:
 
 def solve_jointly(members: Sequence[Member], names: Sequence[str]) -> list[Outcome]:
     """Fit from complete starts. Return one outcome a member."""
-    likes = _likes(members)
+    parts = _parts(members)
     # For each free, shared parameter: whether every dataset lets the solver step in its square.
     stepping: dict[str, bool] = {}
-    for like in likes:
+    for like in parts:
         variables = members[like[0]].constraints.variables
         for name, i in members[like[0]].shared_leaders(names).items():
             squared = bool(variables.step_squared[variables.follows[i]])
             stepping[name] = stepping.get(name, True) and squared
-    problems = [members[like[0]].task.problem for like in likes]
+    problems = [members[like[0]].task.problem for like in parts]
     solved = reference.solve(
-        [_group([members[k] for k in like], stepping) for like in likes],
+        [_group([members[k] for k in like], stepping) for like in parts],
         problems[0].solver._options(),
         any(member.scan.sigma is not None for member in members),
         all(problem.needs_signal for problem in problems),
     )
     outcomes = {
         k: out.take(slice(row, row + 1))
-        for like, out in zip(likes, solved, strict=True)
+        for like, out in zip(parts, solved, strict=True)
         for row, k in enumerate(like)
     }
     return [outcomes[k] for k in range(len(members))]

@@ -4,6 +4,7 @@ Candidates come from unaided fits of a few pilot datasets, and of their mean, wh
 no single one has. With a candidate's shared values held, each dataset continues from that same
 solution, which keeps them all on one branch, or searches for its own parameters if it cannot. The
 best candidates are fitted jointly to the pilots, and the best of those starts the whole problem.
+Scans of one problem start as a series instead, unless that fits clearly worse.
 """
 
 from collections.abc import Sequence
@@ -19,8 +20,9 @@ from .._core.scan_array import evenly_spaced
 from .._search.base import find, search_of
 from .._search.plausible import physical_chi2
 from .._search.ranking import SAME_MINIMUM, SUBSTANTIAL
+from .joint_series import as_series
 from .joint_solve import Member, solve_jointly
-from .series.following import OTHER_SIGNS, noise_limit, structure
+from .series.following import OTHER_SIGNS, SIGNIFICANT, UNDER_MISFIT, noise_limit, structure
 from .series.pilots import WITHIN_MISFIT, WITHIN_NOISE, rival_note
 
 MOST_PILOTS = 6
@@ -50,14 +52,28 @@ def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
         held = [_held(pilots, names, *candidate) for candidate in _candidates(pilots, names)]
         finalists = [_refined(pilots, names, trial) for trial in _most_promising(held)]
         best, *others = sorted(finalists, key=lambda trial: trial.score)
+        if series := as_series(members, names):
+            trial = _jointly(pilots, names, [series[k] for k in chosen])
+            if trial and np.log(trial.score / best.score) < _allowance(trial):
+                return _noting(series, _rival(trial, finalists))
         solved = _in_order(pilots, names, best.pilots) if np.isfinite(best.score) else best.pilots
         values, done = _shared_values(solved, names), dict(zip(chosen, solved, strict=True))
-        started, notes = list[Member](), _rival(best, others)
+        started = []
         for k, member in enumerate(members):
             like = solved[int(np.argmin(abs(np.array(chosen) - k)))]
-            own = done.get(k) or _completed(member, names, values, like)[0]
-            started.append(own._replace(task=own.task._replace(notes=own.task.notes + notes)))
-    return started
+            started.append(done.get(k) or _completed(member, names, values, like)[0])
+        return _noting(started, _rival(best, others))
+
+
+def _noting(members: list[Member], notes: tuple[str, ...]) -> list[Member]:
+    return [Member(task._replace(notes=task.notes + notes), scan) for task, scan in members]
+
+
+def _allowance(series: Trial) -> float:
+    """Return how much ln χ² other solutions must gain to break up a series."""
+    if series.rough:  # a few scans may yet be polarizations, with signs of their own
+        return float(np.log1p(OTHER_SIGNS if len(series.pilots) < MOST_PILOTS else UNDER_MISFIT))
+    return SIGNIFICANT * len(series.pilots) / sum(member.scan.size for member in series.pilots)
 
 
 def _most_promising(trials: list[Trial]) -> list[Trial]:
@@ -188,19 +204,26 @@ def _held(
     return Trial(list(members), float(sum(scores)))
 
 
+def _jointly(pilots: Sequence[Member], names: Sequence[str], started: list[Member]) -> Trial | None:
+    """Fit the `started` pilots jointly and briefly. Return None if that fails."""
+    outcomes = solve_jointly([_briefly(member) for member in started], names)
+    if not all(np.isfinite(out.values).all() for out in outcomes):
+        return None
+    pairs = list(zip(started, outcomes, strict=True))
+    solved = [member.starting(out.values[0]) for member, out in pairs]
+    score = sum(map(_score, pilots, outcomes))
+    return Trial(solved, score, not all(_is_noise(*pair) for pair in pairs))
+
+
 def _refined(pilots: Sequence[Member], names: Sequence[str], trial: Trial) -> Trial:
     """Fit the pilots jointly, and again if their own parameters then find a better minimum."""
     for _ in range(MOST_ROUNDS):
-        outcomes = solve_jointly([_briefly(member) for member in trial.pilots], names)
-        if not all(np.isfinite(out.values).all() for out in outcomes):
+        joint = _jointly(pilots, names, trial.pilots)
+        if not joint or joint.score > (1 + SUBSTANTIAL) * trial.score:  # it has become unphysical
             break
-        pairs = list(zip(trial.pilots, outcomes, strict=True))
-        solved = [member.starting(out.values[0]) for member, out in pairs]
-        score = sum(map(_score, pilots, outcomes))
-        trial = Trial(solved, score, not all(_is_noise(*pair) for pair in pairs))
-        if not trial.rough:
+        if not (trial := joint).rough:
             break
-        again = _held(pilots, names, _shared_values(solved, names), solved[0])
+        again = _held(pilots, names, _shared_values(trial.pilots, names), trial.pilots[0])
         if not again.score * (1 + SUBSTANTIAL) < trial.score:
             break
         trial = again

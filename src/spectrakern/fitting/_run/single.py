@@ -23,6 +23,7 @@ from .._search.plausible import (
     mark_undetermined,
     with_absent_held,
 )
+from .drift import chi2_as_in, without_drift
 
 MOST_RECOUNTS = 3  # with a band fewer each time; every one costs a whole search
 MOST_BANDS = 1000  # one step of such a fit takes a second, and a search tries every number below
@@ -50,7 +51,17 @@ def fit_unaided(task: Task, scan: Scan) -> FitResult[Any]:
     if _misled(task, scan, weighed, found):  # search again, with the weights that its fit shows
         curve = evaluate(task.curve, scan.x[None], found.values)[0]
         found = find(task.for_search, task.problem.noise.weigh(scan, curve))
-    return finish(task, scan, found)  # the last fit, with errors, in the standard form
+    fit = finish(task, scan, found)  # the last fit, with errors, in the standard form
+    return _held_if_adrift(task, scan, found, fit)  # if that has let a band become unphysical
+
+
+def _held_if_adrift(task: Task, scan: Scan, found: Outcome, fit: FitResult[Any]) -> FitResult[Any]:
+    def refit(held: list[set[int]]) -> list[FitResult[Any]]:
+        return [finish(task.constrained(task.constraints.holding(held[0])), scan, found)]
+
+    if not np.count_nonzero(fit._out.flags == UNDETERMINED):
+        return fit
+    return without_drift([task], [fit], refit)[0]
 
 
 def _misled(task: Task, scan: Scan, weighed: Scan, found: Outcome) -> bool:
@@ -133,9 +144,7 @@ def _has_drifted(fit: FitResult[Any]) -> bool:
 
 def _fits_acceptably(fit: FitResult[Any], best: FitResult[Any]) -> bool:
     """Judge a physical fit by the points and the weights of the unphysical `best`."""
-    chi2 = np.nansum(abs((best._scan.y - fit.best_fit) * best._scan.weights) ** 2)
-    own = np.nansum(abs((best._scan.y - best.best_fit) * best._scan.weights) ** 2)
-    return bool(chi2 < UNPHYSICAL_HANDICAP * own)
+    return chi2_as_in(fit, best) < UNPHYSICAL_HANDICAP * chi2_as_in(best, best)
 
 
 def finish(task: Task, scan: Scan, found: Outcome) -> FitResult[Any]:

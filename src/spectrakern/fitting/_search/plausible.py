@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ..._base.outcome import UNDETERMINED, Outcome
 from ..._base.typing import FloatArray
+from .._core.problem import Problem
 from .._core.scan import Chunk, Scan
 from .._core.task import Task
 from .base import search_of
@@ -82,6 +83,16 @@ def most_plausible(most: int, task: Task, scan: Scan, *outcomes: Outcome) -> Out
     if len(out.values) == 1:
         return out
     return out.take(best_distinct(most, physical_chi2(task, scan.rows, out)))
+
+
+def shaping_parameters(problem: Problem) -> NDArray[np.bool_]:
+    """Return the free parameters that place and widen each band, shape (bands, p)."""
+    table, every = problem.curve.table, np.arange(len(problem.curve.table))
+    amplitudes = table.of_kind(search_of(problem.curve).amplitude_kind)
+    shaping = np.isin(every, problem.constraints.variables.leader) & bool(amplitudes)
+    shaping &= np.isin(every, table.positions) | (table.lower == 0)
+    shaping[amplitudes] = False
+    return shaping & (table.band == np.arange(1, table.bands + 1)[:, None])
 
 
 def with_absent_held(task: Task, values: FloatArray) -> Task:

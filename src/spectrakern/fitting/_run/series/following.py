@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._base.outcome import MAX_ITERATIONS, NO_SIGNAL, Outcome
+from ...._base.outcome import MAX_ITERATIONS, NO_DATA, NO_SIGNAL, Outcome
 from ...._base.typing import FloatArray
 from ..._core.backend import Flag, evaluate
 from ..._core.problem import Problem
@@ -19,7 +19,7 @@ from ..._core.scan import Chunk
 from ..._core.task import Task
 from ..._search.base import search_of
 from ..._search.physical import NARROW, UNPHYSICAL
-from ..._search.plausible import band_defects
+from ..._search.plausible import band_defects, shaping_parameters
 from ..._search.ranking import SUBSTANTIAL
 from ..._search.stepwise import ROUNDING
 from ..signs import turn_towards
@@ -118,10 +118,7 @@ class Follower:
         self.task, table = Task(problem, start[0]), self.curve.table
         self.amplitudes = table.of_kind(search_of(self.curve).amplitude_kind)
         self.is_position = np.isin(np.arange(len(table)), table.positions)
-        shaping = np.isin(np.arange(len(table)), constraints.variables.leader) & ~self.own
-        shaping &= (self.is_position | (table.lower == 0)) & bool(self.amplitudes)
-        shaping[self.amplitudes] = False
-        self.shaping = shaping & (table.band == np.arange(1, table.bands + 1)[:, None])
+        self.shaping = shaping_parameters(problem) & ~self.own
 
     def starts(
         self, chunk: Chunk, start: FloatArray, anchors: FloatArray, curves: Any = None
@@ -302,6 +299,14 @@ class Follower:
             own, steps = fits.take(rows), self.problem.solver.max_iterations
             how = own.anchors, own.pulls, True, cancel, own, steps
             fits.put(rows, self.solve(chunk.take(rows), own.out.values, *how))
+
+    def hold_drifted(self, chunk: Chunk, fits: Followed, cancel: Flag | None) -> None:
+        """Pull hard, in place, on the bands that a refit has let become unphysical."""
+        if not self.shaping.any():
+            return
+        drifted = self._unphysical(chunk, fits) & (fits.pulls < FIRM)
+        if (rows := np.flatnonzero(drifted.any(axis=1) & (fits.out.status < NO_DATA))).size:
+            fits.put(rows, self._settled(chunk.take(rows), fits.take(rows), cancel))
 
     def try_fork(
         self,

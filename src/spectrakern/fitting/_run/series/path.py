@@ -14,10 +14,11 @@ import numpy as np
 from ...._base.outcome import NO_DATA, Outcome
 from ...._base.typing import FloatArray
 from ..._core.scan import Chunk, part
-from ..._search.plausible import band_defects
+from ..._search.physical import NARROW, UNPHYSICAL
+from ..._search.plausible import UNPHYSICAL_HANDICAP, band_defects
 from ..._search.ranking import joined
-from .following import ODD_COST, Followed, Follower, Mask, log_misfit
-from .numbering import unfaded
+from .following import ODD_COST, OTHER_SIGNS, Followed, Follower, log_misfit
+from .numbering import FADED, unfaded
 from .searching import relabel
 
 LEADING_PATHS = 4  # that are continued by fits
@@ -44,7 +45,8 @@ class PathFinder:
         table = follower.curve.table
         self.constants = [i for i in follower.curve.mirrored if not table.band[i]]
         greatest = abs(follower.heights(known[0].out.values[self.rows])).max(axis=1)
-        self.usual = USUAL_CHANGE * np.median(greatest)
+        self.greatest = np.median(greatest)
+        self.flip_cost = chunk.y.shape[1] * np.log1p(OTHER_SIGNS) * bool(self.constants)
 
     def best(self) -> Outcome:
         """Return the fits of the pilots with bands. The way back has seen where each band shows."""
@@ -71,7 +73,7 @@ class PathFinder:
             chosen.insert(0, link[chosen[0]])
         return joined(*(own.take([k]) for own, k in zip(found, chosen, strict=True)))
 
-    def _steady(self, values: FloatArray) -> Mask:
+    def _steady(self, values: FloatArray) -> Any:
         """Say where a step to the next pilot is small and has no faded band, so needs no rival."""
         shown = unfaded(self.follower.heights(values)).all(axis=1)
         small = np.diagonal(self._changes(values, values), 1) < STEADY * len(values[0])
@@ -110,14 +112,25 @@ class PathFinder:
     def _own_costs(self, row: int, found: Outcome) -> FloatArray:
         chunk, heights = self.chunk.take([row]), abs(self.follower.heights(found.values))
         shown = np.fmin(heights / (SHOWS * heights.max(axis=1, keepdims=True)), 1) ** 2
-        odd = band_defects(self.follower.task, chunk, found.values) > 0
-        misfit = log_misfit(chunk, found.chi2) / self.inflation
-        return misfit + (shown * (SHAPE_COST + ODD_COST * odd)).sum(axis=1)
+        defects = band_defects(self.follower.task, chunk, found.values)
+        barred = np.count_nonzero(defects & (UNPHYSICAL | NARROW), axis=1)
+        misfit = log_misfit(chunk, found.chi2 * UNPHYSICAL_HANDICAP**barred) / self.inflation
+        return misfit + (shown * (SHAPE_COST + ODD_COST * (defects > 0))).sum(axis=1)
 
     def _changes(self, before: FloatArray, after: FloatArray) -> FloatArray:
         """Return −2 ln(probability) of each change, shape (before, after)."""
         follower, shaping = self.follower, self.follower.shaping.any(axis=0)
         old, new = (np.hstack([v[:, self.constants], follower.heights(v)]) for v in (before, after))
         moves = (after - before[:, None]) / follower.spreads(before)[:, None]
-        steps = np.dstack([(new - old[:, None]) / self.usual, moves[..., shaping]])
-        return FREEDOM * np.log1p(np.nan_to_num(steps) ** 2 / FREEDOM).sum(axis=2)
+        steps = np.dstack(
+            [(new - old[:, None]) / (USUAL_CHANGE * self.greatest), moves[..., shaping]]
+        )
+        costs = FREEDOM * np.log1p(np.nan_to_num(steps) ** 2 / FREEDOM).sum(axis=2)
+        return costs + self._flips(
+            old[:, None, len(self.constants) :], new[:, len(self.constants) :]
+        )
+
+    def _flips(self, old: FloatArray, new: FloatArray) -> FloatArray:
+        """A band that changes its sign without fading must gain as much as any break in a series."""
+        kept = np.minimum(abs(old), abs(new)) * (old * new < 0) / (FADED * self.greatest)
+        return self.flip_cost * (np.fmin(np.nan_to_num(kept), 1) ** 2).sum(axis=2)

@@ -96,6 +96,9 @@ class Series:
         def refit(rows: NDArray[np.intp], data: Chunk, starts: FloatArray, into: Outcome) -> None:
             again = follower.solve(data, starts, fits.anchors[rows], pulls[rows], True, cancel)
             follower.finish(data, again, cancel)
+            follower.hold_drifted(data, again, cancel)
+            follower.finish(data, again, cancel)
+            pulls[rows] = again.pulls
             into.put(slice(None), again.out)
 
         stale = weighted | noise.counts | (np.isnan(cleaned.y) != np.isnan(chunk.y)).any(axis=1)
