@@ -58,3 +58,13 @@ def test_of_one_bands_twins_an_unaided_fit_gives_the_weaker(seed):
     assert fit.values["amplitude_1"] == pytest.approx(2, rel=0.05)
     assert fit.equivalent_solutions()[1]["amplitude_1"] > 5
     assert "second solution" in fit.summary()
+
+
+def test_a_warning_names_the_profile_where_the_two_solutions_of_one_band_coincide():
+    """The intensity touches zero, and noise that dips below it leaves the fit right there."""
+    model, x = sk.SFGModel(1), np.linspace(2800, 3000, 256)
+    y = model.evaluate(x, [0.3, 0.3, 3.6, 2900, 6, -0.003])
+    fit = model.fit(x, np.random.default_rng(0).normal(y, 0.003))
+    low, high = fit.profile("amplitude_1")["amplitude_1"]
+    assert 3.3 < low < high < 3.9 and fit.errors["amplitude_1"] > 10 * (high - low)
+    assert any("profile" in warning for warning in fit.warnings)

@@ -133,6 +133,7 @@ def _counted(task: Task, scan: Scan, most: int, tolerance: float | None) -> Sele
     fits = CountingSteps(task, scan)
     rough = _Counting(fits).select(_with_solver(task, max_iterations=1), scan, most, tolerance)
     notes = rough.task.notes + ((fits.simpler.advice(),) if fits.simpler else ())
+    rough.found.iterations[:] += fits.so_far(rough.task.curve.table.bands).iterations[0]
     problem = rough.task.problem._replace(solver=task.problem.solver)
     return rough._replace(task=rough.task._replace(problem=problem, notes=notes))
 
@@ -195,6 +196,7 @@ def _polished(rough: Selection, scan: Scan) -> Selection:
         found = one_step.solve_scan(scan, search.in_order(closer)[None])
     else:
         found = search.polished(task, scan, values)
+    found.iterations[:] += rough.found.iterations
     misfit = lsr(binner.residual(task.curve, found.values[0])[0])
     own = rough.steps[count]._replace(chi2=float(found.chi2[0]), misfit=misfit)
     return rough._replace(found=found, steps=(*rough.steps[:count], own, *rough.steps[count + 1 :]))

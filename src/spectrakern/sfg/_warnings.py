@@ -43,11 +43,18 @@ def checks(curve: SFGCurve, fits: FitChunk) -> Iterator[Check]:
         weak &= np.isfinite(fits.errors[f"amplitude_{k}"]) & (fits.out.status != NO_SIGNAL)
         if weak.any():
             half_widths = -apparent(curve, fits.out.values).poles.imag[:, k - 1]
+            vague = fits.errors[f"center_{k}"] > VAGUE * half_widths
             yield Check(
                 "weak band",
-                weak & (fits.errors[f"center_{k}"] > VAGUE * half_widths),
+                weak & vague,
                 f"amplitude_{k} is within two standard errors of zero, so center_{k} and gamma_{k} "
                 "are poorly determined",
+            )
+            yield Check(
+                "errors too large",
+                weak & ~vague & curve.has_twin,
+                "the two solutions of one band nearly coincide, which makes the standard errors of "
+                'the amplitude and the non-resonant term far too large: use profile("amplitude_1")',
             )
     if curve.is_complex:
         yield _conjugate(curve, fits)
