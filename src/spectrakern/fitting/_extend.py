@@ -31,7 +31,7 @@ from ._search.labels import Labels
 from ._search.physical import BACKGROUND, NEEDLE, BandShapes
 from ._search.plausible import band_defects
 from ._search.ranking import ranked, ranking_chi2
-from ._search.stepwise import USE_VOIGT, OtherShape, StepwiseFits
+from ._search.stepwise import USE_VOIGT, OtherShape, StepwiseFits, hurried
 
 __all__ = [
     "BACKGROUND",
@@ -87,6 +87,7 @@ __all__ = [
     "examine",
     "features",
     "finish",
+    "hurried",
     "interruptible",
     "is_as_good",
     "is_complex",

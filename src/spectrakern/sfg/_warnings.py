@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.outcome import CONVERGED, NO_SIGNAL
+from .._base.outcome import CONVERGED, NO_SIGNAL, Outcome
+from .._base.typing import FloatArray
 from ..fitting._extend import (
     Caution,
     Check,
@@ -16,6 +17,7 @@ from ..fitting._extend import (
     Task,
     band_defects,
     by_chance,
+    hurried,
     is_noise,
     make_task,
     search_of,
@@ -28,6 +30,7 @@ from ._steps import MOST_FIELDS, SFGSteps
 
 # A rival whose χ² is within this many noise variances is inside the 95% region of one parameter.
 WITHIN_NOISE = 4.0
+HOPEFUL = 0.1  # a brief fit that exceeds χ² by more than this share will not catch up
 OTHER_AMPLITUDE = 4.0  # standard errors, beyond which a rival is another solution
 WEAK = 2.0  # standard errors of an amplitude
 VAGUE = 0.5  # half widths: a centre with a larger error hardly places its band
@@ -126,6 +129,15 @@ def _signs(amplitudes: Any) -> str:
     return " ".join("+" if a > 0 else "-" if a < 0 else "0" for a in amplitudes)
 
 
+def _hopeful_fits(task: Task, fit: FitResult[Any], starts: FloatArray) -> Outcome:
+    """Fit briefly from each start, and to the end those that come near the first."""
+    solver = hurried(task.problem.solver, *SFGSteps.screening)
+    brief = task.problem._replace(solver=solver).solve_scan(fit._scan, starts)
+    hopeful = brief.chi2 <= brief.chi2[0] * (1 + HOPEFUL) + 2 * WITHIN_NOISE * fit._unit_chi2
+    hopeful[0] = True
+    return task.problem.solve_scan(fit._scan, brief.values[hopeful])
+
+
 def _rival(curve: SFGCurve, fit: FitResult[Any]) -> Iterator[str]:
     """Name a solution on another branch of the field that is as physical and fits as well."""
     values, constraints = fit._out.values[0], fit._problem.constraints
@@ -135,7 +147,7 @@ def _rival(curve: SFGCurve, fit: FitResult[Any]) -> Iterator[str]:
     flipped = np.tile(values, (curve.model.bands, 1))
     curve.of_bands(flipped, "amplitude")[np.diag_indices(curve.model.bands)] *= -1
     starts = np.vstack([values, reflected_starts(curve, values, MOST_FIELDS), flipped])
-    out = task.problem.solve_scan(fit._scan, constraints.complete(task.start, starts))
+    out = _hopeful_fits(task, fit, constraints.complete(task.start, starts))
     rounding = 1e-22 * np.nanmean((fit._scan.y * fit._scan.weights) ** 2)
     excess = (out.chi2 - out.chi2[0]) / (
         max(fit._unit_chi2, out.chi2[0] / max(fit.dof, 1)) + rounding

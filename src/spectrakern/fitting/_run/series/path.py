@@ -131,6 +131,6 @@ class PathFinder:
         )
 
     def _flips(self, old: FloatArray, new: FloatArray) -> FloatArray:
-        """A band that changes its sign without fading must gain as much as any break in a series."""
+        """A band that changes sign without fading must gain as much as any break in a series."""
         kept = np.minimum(abs(old), abs(new)) * (old * new < 0) / (FADED * self.greatest)
         return self.flip_cost * (np.fmin(np.nan_to_num(kept), 1) ** 2).sum(axis=2)
