@@ -306,3 +306,12 @@ def test_a_band_that_has_faded_makes_no_rival_solution():
     fits = MODEL.fit_batch(SFG_X, scans(20, amplitude_2=np.repeat([TRUTH["amplitude_2"], 0], 10)))
     weak = [warnings for warnings in fits.warnings if "two standard errors" in " ".join(warnings)]
     assert weak and sum("rival" in " ".join(warnings) for warnings in weak) <= 1
+
+
+def test_a_series_whose_scans_all_fail_only_says_so():
+    y = scans(2)
+    y[0, 3], y[1] = np.inf, np.nan
+    fits = MODEL.fit_batch(SFG_X, y, noise="auto", robust=True)
+    assert not fits.success[1] and fits.flagged[1]
+    zeros = MODEL.fit_batch(SFG_X, np.zeros((3, SFG_X.size)), fixed={"center_1": 2850})
+    assert not zeros.success.any()

@@ -54,7 +54,7 @@ def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
         best, *others = sorted(finalists, key=lambda trial: trial.score)
         if series := as_series(members, names):
             trial = _jointly(pilots, names, [series[k] for k in chosen])
-            if trial and np.log(trial.score / best.score) < _allowance(trial):
+            if trial and trial.score < (1 + _allowance(trial)) * best.score:
                 return _noting(series, _rival(trial, finalists))
         solved = _in_order(pilots, names, best.pilots) if np.isfinite(best.score) else best.pilots
         values, done = _shared_values(solved, names), dict(zip(chosen, solved, strict=True))
@@ -70,9 +70,9 @@ def _noting(members: list[Member], notes: tuple[str, ...]) -> list[Member]:
 
 
 def _allowance(series: Trial) -> float:
-    """Return how much ln χ² other solutions must gain to break up a series."""
+    """Return the share by which a series may exceed the χ² of other solutions."""
     if series.rough:  # a few scans may yet be polarizations, with signs of their own
-        return float(np.log1p(OTHER_SIGNS if len(series.pilots) < MOST_PILOTS else UNDER_MISFIT))
+        return OTHER_SIGNS if len(series.pilots) < MOST_PILOTS else UNDER_MISFIT
     return SIGNIFICANT * len(series.pilots) / sum(member.scan.size for member in series.pilots)
 
 
@@ -240,7 +240,7 @@ def _signs(member: Member, like: Member) -> FloatArray:
 def _rival(best: Trial, others: Sequence[Trial]) -> tuple[str, ...]:
     """Return a note if a branch with other signs fits about as well."""
     first, points = best.pilots[0], sum(member.scan.size for member in best.pilots)
-    if not (first.task.curve.mirrored and np.isfinite(best.score)):
+    if not (first.task.curve.mirrored and 0 < best.score < np.inf):
         return ()
     for other in others:
         ratio = other.score / best.score

@@ -125,7 +125,7 @@ class Pilots:
     def _misfits(self, fits: Followed) -> bool:
         """Say whether many pilots are far from white noise, and not merely by being smoothed."""
         limit = 1 + (self.limit - 1) * min(1.0, np.sqrt(AS_ONE_PILOT / self.count))
-        if not np.nanquantile(fits.structure, ROUGH_QUANTILE) > limit:
+        if not _usual_structure(fits, ROUGH_QUANTILE) > limit:
             return False
         curves = evaluate(self.curve, self.chunk.x, fits.out.values)
         weighted = self.chunk.sigma is not None
@@ -229,7 +229,7 @@ class Pilots:
     def _cost(self, fits: Followed) -> float:
         """Return −2 ln(likelihood), with each pilot's noise level unknown, plus the costs."""
         misfits = log_misfit(self.chunk, fits.out.chi2)
-        odd = max(np.nanmedian(fits.structure), 1) ** 2 * self._odd_bands(fits)
+        odd = _usual_structure(fits) ** 2 * self._odd_bands(fits)
         return float(misfits[np.isfinite(misfits)].sum() + ODD_COST * odd)
 
     def _odd_bands(self, fits: Followed) -> int:
@@ -287,17 +287,18 @@ class Pilots:
 
     def _unexplained(self, fits: Followed) -> bool:
         """Say whether most pilots are so far from noise that they may have nothing in common."""
-        return bool(np.nanmedian(fits.structure) > UNDER_MISFIT)
+        return _usual_structure(fits) > UNDER_MISFIT
 
     def _rivals(self) -> list[tuple[FloatArray, float]]:
         """Return the branches that fit about as well as the best: a median, and a ratio of χ²."""
         best, *others = self.branches
         margin = WITHIN_NOISE + WITHIN_MISFIT * self.follower.rough * self.chunk.y.size
-        return [
-            (self._median(fits), np.exp(np.nanmean(np.log(fits.out.chi2 / best.fits.out.chi2))))
-            for fits, cost in others
-            if self.curve.mirrored and cost - best.cost < margin
-        ]
+        rivals = []
+        for fits, cost in others if self.curve.mirrored else ():
+            logs = np.log(fits.out.chi2 / best.fits.out.chi2)
+            if cost - best.cost < margin and np.isfinite(logs).any():
+                rivals.append((self._median(fits), np.exp(np.nanmean(logs))))
+        return rivals
 
     def _rival_note(self, fits: Followed, rivals: list[tuple[FloatArray, float]]) -> list[str]:
         """Return a note on the first of the `rivals` that has other signs than the final fits."""
@@ -331,6 +332,12 @@ class Pilots:
                 nearest = clear[np.argmin(abs(np.arange(shown.size)[:, None] - clear), axis=1)]
                 anchors[:, shaping] = anchors[nearest][:, shaping]
         return fits._replace(anchors=anchors), self.forks[usable]
+
+
+def _usual_structure(fits: Followed, quantile: float = 0.5) -> float:
+    """Return how far the pilots that could be fitted are from noise: at least 1."""
+    known = fits.structure[~np.isnan(fits.structure)]
+    return max(float(np.quantile(known, quantile)), 1.0) if known.size else 1.0
 
 
 def rival_note(own: FloatArray, rival: FloatArray, ratio: float) -> str:
