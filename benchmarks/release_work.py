@@ -1,4 +1,4 @@
-"""Batch fits for `test_against_release.py`. As a script, it times each one named on its input.
+"""Fits for `test_against_release.py`. As a script, it times each one named on its input.
 
 It uses nothing that the first release lacks, so that the same work runs under both.
 """
@@ -6,6 +6,7 @@ It uses nothing that the first release lacks, so that the same work runs under b
 import json
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from sfg_peers import problem as sfg
@@ -76,6 +77,37 @@ WORK = {
 }
 
 
+def global_fit(scans, bands):
+    """Scans with shared centres and widths, whose amplitudes differ."""
+    model, x, y, start = sfg(bands=bands, scans=scans)
+    truth = model.fit(x, y.mean(axis=0), start).values
+    factors = np.random.default_rng(3).uniform(0.3, 1.5, (bands, scans))
+    own = {f"amplitude_{k}": truth[f"amplitude_{k}"] * f for k, f in enumerate(factors, 1)}
+    y = y - model.evaluate(x, truth) + model.evaluate(x, truth | own)
+    return partial(sk.fit_global, [sk.Dataset(model, x, s) for s in y], ["center_*", "gamma_*"])
+
+
+def fabry_perot_search(method):
+    model, x, y, _ = fabry_perot()
+    return partial(getattr(model, method), x, y[0])
+
+
+# Each gives a fit without a start.
+SEARCHES = {
+    "Fabry–Perot, `fit`": lambda: fabry_perot_search("fit"),
+    "Fabry–Perot, `fit_auto`": lambda: fabry_perot_search("fit_auto"),
+    "Global fit of 2 scans and 5 bands": lambda: global_fit(2, 5),
+    "Global fit of 12 scans and 3 bands": lambda: global_fit(12, 3),
+}
+
+
+def search(fit):
+    """Return the seconds that a fit takes, and its χ²."""
+    began = time.perf_counter()
+    chi2 = fit().chi2
+    return time.perf_counter() - began, chi2
+
+
 def run(model, x, scans, start, options):
     """Return the seconds that a fit takes on one thread, and the batch."""
     began = time.perf_counter()
@@ -89,7 +121,10 @@ if __name__ == "__main__":
     for line in sys.stdin:
         name, details = json.loads(line)
         if name not in problems:
-            problems[name] = WORK[name]()
+            problems[name] = (WORK | SEARCHES)[name]()
+        if name in SEARCHES:
+            print(json.dumps(search(problems[name])), flush=True)
+            continue
         seconds, fits = run(*problems[name])
         found = (fits.chi2, [*fits.values.values()], [*fits.errors.values()]) if details else ()
         print(json.dumps([seconds, *(np.asarray(part).tolist() for part in found)]), flush=True)

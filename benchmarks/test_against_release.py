@@ -1,4 +1,4 @@
-"""Batch fits beside an earlier release, whose Python is named by SPECTRAKERN_RELEASE_PYTHON.
+"""Fits beside an earlier release, whose Python is named by SPECTRAKERN_RELEASE_PYTHON.
 
 Both run the same script, each in a process of its own, and take turns.
 """
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from release_work import WORK
+from release_work import SEARCHES, WORK
 
 RELEASE = os.environ.get("SPECTRAKERN_RELEASE_PYTHON")
 ROUNDS = 15
@@ -54,3 +54,11 @@ def test_batch(workers, add_row, name):
     times = [[ask(worker, name)[0] for worker in workers] for _ in range(ROUNDS)]
     ours, theirs = np.min(times, axis=0)
     add_row(f"{name}: fit", ours, "version 0.1", theirs)
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_search(workers, add_row, name):
+    found = [[ask(worker, name) for worker in workers] for _ in range(ROUNDS // 3)]
+    (ours, chi2), (theirs, released) = np.min(found, axis=0)
+    assert chi2 <= released * (1 + 1e-6)
+    add_row(f"{name}, with no start", ours, "version 0.1", theirs)

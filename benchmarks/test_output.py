@@ -15,10 +15,15 @@ def test_writing_the_table(compare, tmp_path):
     def fit():
         fresh.append(model.fit_batch(x, y, truth))
 
+    def fit_as_the_command_does():
+        model.fit_batch(x, y, noise="auto", robust=True)
+
     def write():
         fresh.pop().to_csv(tmp_path / "fits.csv")
 
-    compare(
-        f"Write {SCANS:,} fits as CSV, per scan", (write, SCANS), {"fitting them": (fit, SCANS)}, 3
-    )
+    peers = {
+        "fitting them from a start": (fit, SCANS),
+        "fitting them as the command does": (fit_as_the_command_does, SCANS),
+    }
+    compare(f"Write {SCANS:,} fits as CSV, per scan", (write, SCANS), peers, 3)
     assert sk.read(tmp_path / "fits.csv", x="scan", y="center_1").y.size == SCANS

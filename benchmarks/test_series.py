@@ -25,3 +25,12 @@ def test_a_series_with_dark_pixels(compare):
     assert (model.fit_batch(x, mixed).success == ~dark.ravel()).mean() > 0.999
     peers = {"the same with none dark": fitting(model, x, y)}
     compare("The same, 30% of them dark", fitting(model, x, mixed), peers)
+
+
+def test_a_series_in_which_a_band_fades(compare):
+    model, x, y, start = problem(scans=SCANS)
+    truth = model.fit(x, y.mean(axis=0), start).values
+    fading = truth | {"amplitude_2": np.linspace(truth["amplitude_2"], 0, SCANS)}
+    y = y - y.mean(axis=0) + model.evaluate(x, fading)
+    peers = {"the same with a start": fitting(model, x, y, start)}
+    compare("The same, while one band fades away", fitting(model, x, y), peers)

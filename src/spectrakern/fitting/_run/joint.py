@@ -1,6 +1,7 @@
 """Run a global fit, by the rules by which datasets share parameters."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,27 +28,38 @@ def fit_jointly(members: list[Member], shared: str | Iterable[str], scale: bool)
     members = _share_values(members, names)
     axes = [member.scan.x for member in members]
     members = [Member(with_search_bounds(task, axes), scan) for task, scan in members]
-    plain = all(member.task.problem.noise == PLAIN for member in members)
-    searched = with_starts(members if plain else for_search(members), names)
-    dofs = []
-
-    def solved(held: Sequence[set[int]]) -> list[FitResult]:
-        firsts = [*map(Member.holding, searched, held)]
-        started = [
-            Member(task._replace(start=found.start, notes=found.task.notes), scan).holding(own)
-            for (task, scan), found, own in zip(members, searched, held, strict=True)
-        ]
-        outcomes = (
-            solve_jointly(started, names) if plain else solve_under_noise(started, firsts, names)
-        )
-        _standardise(started, outcomes, names)
-        dofs.append(int(outcomes[0].dof[0]))
-        return _results(started, outcomes, dofs[-1])
-
-    fits = solved([set()] * len(members))
+    searched = with_starts(members if _are_plain(members) else for_search(members), names)
+    solved = partial(_solved, members, searched, names)
+    fits, dof = solved([set()] * len(members))
     if not all(member.task.complete for member in members):
-        fits = without_drift([member.task for member in members], fits, solved, names)
-    return GlobalResult(fits, names, dofs[0])
+        tasks = [member.task for member in members]
+        fits = without_drift(tasks, fits, lambda held: solved(held)[0], names)
+    return GlobalResult(fits, names, dof)
+
+
+def _are_plain(members: Sequence[Member]) -> bool:
+    return all(member.task.problem.noise == PLAIN for member in members)
+
+
+def _solved(
+    members: Sequence[Member],
+    searched: Sequence[Member],
+    names: Sequence[str],
+    held: Sequence[set[int]],
+) -> tuple[list[FitResult], int]:
+    """Fit from the starts of `searched`, with these parameters `held`. Return the dof too."""
+    searched = [*map(Member.holding, searched, held)]
+    members = [
+        Member(task._replace(start=found.start, notes=found.task.notes), scan).holding(own)
+        for (task, scan), found, own in zip(members, searched, held, strict=True)
+    ]
+    if _are_plain(members):
+        outcomes = solve_jointly(members, names)
+    else:
+        outcomes = solve_under_noise(members, searched, names)
+    _standardise(members, outcomes, names)
+    dof = int(outcomes[0].dof[0])
+    return _results(members, outcomes, dof), dof
 
 
 def _shared_names(members: Sequence[Member], shared: Any, scale: bool) -> list[str]:

@@ -300,13 +300,15 @@ class Follower:
             how = own.anchors, own.pulls, True, cancel, own, steps
             fits.put(rows, self.solve(chunk.take(rows), own.out.values, *how))
 
-    def hold_drifted(self, chunk: Chunk, fits: Followed, cancel: Flag | None) -> None:
-        """Pull hard, in place, on the bands that a refit has let become unphysical."""
+    def finish_physically(self, chunk: Chunk, fits: Followed, cancel: Flag | None) -> None:
+        """Finish a refit in place, with a hard pull on any band that becomes unphysical."""
+        self.finish(chunk, fits, cancel)
         if not self.shaping.any():
             return
         drifted = self._unphysical(chunk, fits) & (fits.pulls < FIRM)
         if (rows := np.flatnonzero(drifted.any(axis=1) & (fits.out.status < NO_DATA))).size:
             fits.put(rows, self._settled(chunk.take(rows), fits.take(rows), cancel))
+            self.finish(chunk, fits, cancel)
 
     def try_fork(
         self,

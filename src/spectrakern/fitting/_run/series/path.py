@@ -75,7 +75,7 @@ class PathFinder:
 
     def _steady(self, values: FloatArray) -> Any:
         """Say where a step to the next pilot is small and has no faded band, so needs no rival."""
-        shown = unfaded(self.follower.heights(values)).all(axis=1)
+        shown: Any = unfaded(self.follower.heights(values)).all(axis=1)
         small = np.diagonal(self._changes(values, values), 1) < STEADY * len(values[0])
         return small & shown[1:] & shown[:-1]
 
@@ -104,9 +104,8 @@ class PathFinder:
         rows = np.full(sum(map(len, starts)), row)
         anchors = follower.allowed(np.vstack(starts), part(self.start, rows))
         pulls, earlier = np.ones((rows.size, len(follower.shaping))), self.known[0].take(rows)
-        out = follower.solve(
-            self.chunk.take(rows), anchors, anchors, pulls, False, None, earlier
-        ).out
+        chunk = self.chunk.take(rows)
+        out = follower.solve(chunk, anchors, anchors, pulls, errors=False, earlier=earlier).out
         return out.take(np.isfinite(out.chi2))
 
     def _own_costs(self, row: int, found: Outcome) -> FloatArray:
@@ -119,16 +118,12 @@ class PathFinder:
 
     def _changes(self, before: FloatArray, after: FloatArray) -> FloatArray:
         """Return −2 ln(probability) of each change, shape (before, after)."""
-        follower, shaping = self.follower, self.follower.shaping.any(axis=0)
-        old, new = (np.hstack([v[:, self.constants], follower.heights(v)]) for v in (before, after))
-        moves = (after - before[:, None]) / follower.spreads(before)[:, None]
-        steps = np.dstack(
-            [(new - old[:, None]) / (USUAL_CHANGE * self.greatest), moves[..., shaping]]
-        )
-        costs = FREEDOM * np.log1p(np.nan_to_num(steps) ** 2 / FREEDOM).sum(axis=2)
-        return costs + self._flips(
-            old[:, None, len(self.constants) :], new[:, len(self.constants) :]
-        )
+        follower, change = self.follower, after - before[:, None]
+        old, new = follower.heights(before)[:, None], follower.heights(after)
+        sizes = np.dstack([change[..., self.constants], new - old]) / (USUAL_CHANGE * self.greatest)
+        moves = (change / follower.spreads(before)[:, None])[..., follower.shaping.any(axis=0)]
+        steps = np.nan_to_num(np.dstack([sizes, moves]))
+        return FREEDOM * np.log1p(steps**2 / FREEDOM).sum(axis=2) + self._flips(old, new)
 
     def _flips(self, old: FloatArray, new: FloatArray) -> FloatArray:
         """A band that changes sign without fading must gain as much as any break in a series."""

@@ -95,9 +95,7 @@ class Series:
 
         def refit(rows: NDArray[np.intp], data: Chunk, starts: FloatArray, into: Outcome) -> None:
             again = follower.solve(data, starts, fits.anchors[rows], pulls[rows], True, cancel)
-            follower.finish(data, again, cancel)
-            follower.hold_drifted(data, again, cancel)
-            follower.finish(data, again, cancel)
+            follower.finish_physically(data, again, cancel)
             pulls[rows] = again.pulls
             into.put(slice(None), again.out)
 
