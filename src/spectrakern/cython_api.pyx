@@ -15,6 +15,7 @@ from spectrakern._kernels.differences cimport Guarded, guarded_kernel
 from spectrakern._kernels.problem cimport (
     Constraints, Options, Results, Scans, plain_options, solver_function,
 )
+from spectrakern._kernels.settings cimport AirySettings, FresnelSettings
 from spectrakern._kernels.sfg_bands cimport Settings, parameter_count, variance_per_fwhm2
 from spectrakern._kernels.special cimport faddeeva_function, voigt_function
 
@@ -152,8 +153,10 @@ cdef int fresnel(
     if not (0 <= angle < 90 and 0 <= s_share <= 1):
         return INVALID_ARGUMENT
     cdef double theta = angle * M_PI / 180
-    cdef double[7] s = [bands, crystal, cos(theta), crystal * sin(theta), s_share, reflections, 0]
-    cdef Model model = Model(builds.fresnel, &s[0], 3 * bands + 1, NULL)
+    cdef FresnelSettings s = FresnelSettings(
+        bands, crystal, cos(theta), crystal * sin(theta), s_share, reflections, 0, 0
+    )
+    cdef Model model = Model(builds.fresnel, &s, 3 * bands + 1, NULL)
     return run_padded(model, fresnel_kind, bands, n, stride, x, params, values, jacobian)
 
 
@@ -164,8 +167,8 @@ cdef int airy(
     if not (lines >= 1 and 0 < reflectivity < 1 and 0 < fsr < INFINITY):
         return INVALID_ARGUMENT
     # An ideal étalon, with bright fringes along one ramp.
-    cdef double[9] s = [lines, reflectivity, fsr, 0, 0, 0, 1, 1, 0]
-    cdef Model model = Model(builds.airy, &s[0], 4 * lines + 4, NULL)
+    cdef AirySettings s = AirySettings(lines, reflectivity, fsr, 0, 0, 0, 1, 1, 0)
+    cdef Model model = Model(builds.airy, &s, 4 * lines + 4, NULL)
     return run_padded(model, airy_kind, lines, n, stride, x, params, values, jacobian)
 
 

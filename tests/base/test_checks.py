@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import spectrakern as sk
-from spectrakern._base.checks import number, real_array
+from spectrakern._base.checks import complex_array, number, real_array
 
 X, MODEL = np.linspace(2800, 3000, 64), sk.SFGModel(1)
 START = {"nr_real": 0.3, "nr_imag": 0.1, "amplitude_1": 5, "center_1": 2880, "gamma_1": 6}
@@ -75,3 +75,10 @@ def test_huge_numbers_are_named():
         sk.SFGModel(10**9)
     with pytest.raises(ValueError, match="angle must be finite"):
         number("angle", 10**400)
+
+
+@pytest.mark.parametrize(("convert", "kind"), [(real_array, float), (complex_array, complex)])
+def test_an_array_at_an_odd_byte_is_aligned_for_the_kernels(convert, kind):
+    values = np.arange(5).astype(kind)
+    found = convert("y", np.frombuffer(b"!" + values.tobytes(), kind, offset=1))
+    assert found.flags.aligned and found.tolist() == values.tolist()

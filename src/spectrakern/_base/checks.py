@@ -116,9 +116,18 @@ def _dimensionless(name: str, value: Any, unit: Any) -> Any:
         ) from None
 
 
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """Return `array`, or a copy if it starts at an odd byte of a file or a message.
+
+    Compiled code may assume that a double lies at a multiple of its size.
+    """
+    return array if array.flags.aligned else array.copy()
+
+
 def complex_array(name: str, value: Any) -> NDArray[np.complex128]:
     """Return `value` as a complex128 array, copied only if need be. Masked entries become NaN."""
-    return np.asarray(np.ma.filled(plain_array(name, value).astype(complex, copy=False), np.nan))
+    array = np.ma.filled(plain_array(name, value).astype(complex, copy=False), np.nan)
+    return aligned(np.asarray(array))
 
 
 def real_array(name: str, value: Any) -> FloatArray:
@@ -129,7 +138,7 @@ def real_array(name: str, value: Any) -> FloatArray:
         raise TypeError(f"{name} must hold real numbers, not {found}")
     if hasattr(array, "_mask"):
         array = np.ma.filled(array.astype(np.float64), np.nan)
-    return np.asarray(array, np.float64)
+    return aligned(np.asarray(array, np.float64))
 
 
 def finite_array(name: str, value: Any) -> FloatArray:

@@ -5,7 +5,7 @@ A vectorised module is built once per instruction set, as ``<name>_<isa>``. Writ
 a module, and a ``.pxd`` file holds inline functions that modules share.
 
 ==================  ================================================================================
-Contracts           contract (a model), problem (the solver), simd (vectors), buffers and
+Contracts           contract (a model), problem (the solver), settings, simd (vectors), buffers and
                     shared_rows (arrays)
 Models              sfg and sfg_*, fresnel, airy and airy_*, nmr; faddeeva serves the Voigt shapes
 Around a model      polynomial (a baseline or scale), pull (a prior), custom, differences, forward

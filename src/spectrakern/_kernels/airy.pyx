@@ -19,21 +19,10 @@ from spectrakern._kernels.airy_sweep cimport (
 )
 from spectrakern._kernels.contract cimport KERNEL_OK, KERNEL_UNDEFINED, kernel_function, padded
 from spectrakern._kernels.faddeeva cimport GROUP
+from spectrakern._kernels.settings cimport AirySettings
 from spectrakern._kernels.simd cimport (
     LANES, SINGLE, load, offset, real, splat, store, vabs, vec, where_less,
 )
-
-
-cdef struct Settings:
-    double lines
-    double reflectivity
-    double fsr
-    double aperture   # this and the next two are full widths in orders
-    double bowing
-    double roughness
-    double sign       # −1 for fringes that point down
-    double order      # of the scan's polynomial
-    double turns      # of the ramp
 
 
 cdef struct Scan:
@@ -112,7 +101,7 @@ cdef inline void add_fringes(
 
 
 cdef inline bint add_line(
-    const Settings *s, const Scan *scan, const double *params, bint shifted, real *rows,
+    const AirySettings *s, const Scan *scan, const double *params, bint shifted, real *rows,
 ) noexcept nogil:
     """Add one line, and fill its own `rows` unless they are NULL. Return whether it is defined."""
     cdef double per_width = M_PI / s.fsr, per_square = per_width * per_width / (2 * M_LN2)
@@ -164,7 +153,7 @@ cdef int evaluate(
     Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
     real *values, real *jacobian, void *data,
 ) noexcept nogil:
-    cdef const Settings *s = <const Settings *>data
+    cdef const AirySettings *s = <const AirySettings *>data
     cdef Py_ssize_t lines = <Py_ssize_t>s.lines, own = max(4 * lines - 1, 0), first, k
     cdef Sweep sweep = Sweep(params + own, max(<int>s.order - 2, 0), <int>s.order, <int>s.turns)
     cdef Scan scan = Scan(sweep, x, padded(n), stride, values, NULL)

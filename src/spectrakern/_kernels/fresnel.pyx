@@ -18,22 +18,12 @@ from spectrakern._kernels.contract cimport (
     KERNEL_NO_MEMORY, KERNEL_OK, PADDING, kernel_function, padded,
 )
 from spectrakern._kernels.faddeeva cimport GROUP, Pole, gaussian_pole, gaussian_slope
+from spectrakern._kernels.settings cimport FresnelSettings
 from spectrakern._kernels.sfg_bands cimport variance_per_fwhm2
 from spectrakern._kernels.simd cimport (
     LANES, SINGLE, cadd, cinverse, cmul, cnorm, cscale, cvec, load, offset, pair, real, splat,
     store, vabs, vec, vsqrt, where_less,
 )
-
-
-cdef struct Settings:
-    double bands
-    double crystal  # n_c
-    double cosine  # cos θ
-    double critical  # n_c sin θ, the index above which reflection is no longer total
-    double s_share  # of the light's intensity
-    double reflections
-    double voigt
-    double outside  # how many known Lorentz bands, which are no parameters, follow as A, ν and Γ
 
 
 cdef struct Tile:
@@ -84,7 +74,7 @@ cdef inline Reflection polarized(cvec a, cvec b, double share, int reflections) 
     return out
 
 
-cdef inline Reflection reflect(const Settings *s, cvec n) noexcept nogil:
+cdef inline Reflection reflect(const FresnelSettings *s, cvec n) noexcept nogil:
     cdef double c = s.crystal * s.cosine, limit = s.critical * s.critical
     cdef int m = <int>s.reflections
     cdef cvec eps = cmul(n, n)
@@ -179,7 +169,7 @@ cdef inline void fill_voigt_rows(
 
 
 cdef inline void evaluate_tile(
-    const Settings *s, const double *known, const double *x, const double *params,
+    const FresnelSettings *s, const double *known, const double *x, const double *params,
     VoigtTile *shapes, real *values, Py_ssize_t stride, real *rows,
 ) noexcept nogil:
     """Fill PADDING values, and their rows unless NULL. Voigt rows need a `shapes` for each band."""
@@ -213,8 +203,8 @@ cdef int evaluate(
     Py_ssize_t n, Py_ssize_t stride, const double *x, const double *params,
     real *values, real *jacobian, void *data,
 ) noexcept nogil:
-    cdef Settings s = (<const Settings *>data)[0]
-    cdef const double *known = <const double *>(<const Settings *>data + 1)
+    cdef FresnelSettings s = (<const FresnelSettings *>data)[0]
+    cdef const double *known = <const double *>(<const FresnelSettings *>data + 1)
     cdef VoigtTile *shapes = NULL
     cdef Py_ssize_t t
     if s.voigt and s.bands and jacobian != NULL:

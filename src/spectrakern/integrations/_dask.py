@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import real_array
+from .._base.checks import aligned, real_array
 from .._base.optional import require
 from .._base.outcome import Outcome
 from .._base.progress import Show
@@ -105,12 +105,12 @@ def _lenient_stack(problem: Problem, x: Any, y: Any, sigma: Any) -> ScanArray:
 
 
 def _prepare(problem: Problem, complete: bool, known: FloatArray, *sample: Any) -> BatchPlan:
-    return prepare(problem, complete, _lenient_stack(problem, *sample), known)
+    return prepare(problem, complete, _lenient_stack(problem, *sample), aligned(known))
 
 
 def _fit_block(tabulate: Tabulate, plan: BatchPlan, starts: FloatArray, *data: Any) -> FloatArray:
     stack = _lenient_stack(plan.problem, *data)
-    known = stack.per_scan(starts)
+    known = stack.per_scan(aligned(starts))
     out = empty_outcome(plan.problem, stack.count, stack.n)
     for chunk in stack.chunks():
         plan.fit_chunk(stack, known, out, chunk, None)
@@ -171,4 +171,4 @@ def _run_on(client: Any, run: BatchRun, chunks: Sequence[slice], show: Show) -> 
 def _fit_chunk(version: str, plan: BatchPlan, rows: Chunk, known: FloatArray) -> Outcome:
     if version != __version__:
         raise ValueError(f"a worker has spectrakern {__version__}: install {version} on all")
-    return plan.fit(rows, known)
+    return plan.fit(Chunk._make(a if a is None else aligned(a) for a in rows), aligned(known))
