@@ -92,10 +92,20 @@ def fabry_perot_search(method):
     return partial(getattr(model, method), x, y[0])
 
 
+def quartet():
+    """A Zeeman pattern with a background, on a curved scan."""
+    model, x = sk.FabryPerotModel(4, 0.9), np.linspace(0, 1, 512)
+    truth = {"amplitude_*": 1, "lorentz_fwhm_*": 0.01, "doppler_fwhm_*": 0.04, "phase": 1}
+    truth |= {"shift_2": 0.11, "shift_3": 0.33, "shift_4": 0.44, "background": 0.5}
+    y = noisy(model, x, truth | {"scan_rate": 16, "scan_curvature": 1}, 0.02, 1)[0]
+    return partial(model.fit, x, y, free=["background", "scan_curvature"], tie=model.width_ties())
+
+
 # Each gives a fit without a start.
 SEARCHES = {
     "Fabry–Perot, `fit`": lambda: fabry_perot_search("fit"),
     "Fabry–Perot, `fit_auto`": lambda: fabry_perot_search("fit_auto"),
+    "Fabry–Perot, `fit` of a quartet": quartet,
     "Global fit of 2 scans and 5 bands": lambda: global_fit(2, 5),
     "Global fit of 12 scans and 3 bands": lambda: global_fit(12, 3),
 }

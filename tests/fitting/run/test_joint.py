@@ -1,6 +1,7 @@
 """Global fits against the same problem solved densely by SciPy."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -158,3 +159,19 @@ def test_a_global_result_is_saved_whole(tmp_path):
 def test_contradictions_are_named(first, second, shared, message):
     with pytest.raises(ValueError, match=message):
         sk.fit_global([dataset(TRUTH, **first), dataset(OTHER, **second)], shared)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_datasets_with_signs_of_their_own_are_not_forced_into_a_series(seed):
+    """As polarizations are. A wrong sign may leave a residual that still passes for noise."""
+    (model, x, truth), rng = sfg(), np.random.default_rng(seed)
+    starts = [
+        truth | {f"amplitude_{k}": rng.choice([-1, 1]) * rng.uniform(2, 8) for k in (1, 2, 3)}
+        for _ in range(4 + seed)
+    ]
+    scans = [rng.normal(model.evaluate(x, start), 0.04) for start in starts]
+    unaided, started = (
+        sk.fit_global(map(partial(sk.Dataset, model, x), scans, own), ["center_*", "gamma_*"])
+        for own in ([None] * len(scans), starts)
+    )
+    assert unaided.chi2 - started.chi2 < 16 * started.reduced_chi2

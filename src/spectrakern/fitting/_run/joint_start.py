@@ -19,10 +19,18 @@ from .._core.scan import Scan
 from .._core.scan_array import evenly_spaced
 from .._search.base import find, search_of
 from .._search.plausible import physical_chi2
-from .._search.ranking import SAME_MINIMUM, SUBSTANTIAL
+from .._search.ranking import SAME_MINIMUM, SUBSTANTIAL, ranked
 from .joint_series import as_series
 from .joint_solve import Member, solve_jointly
-from .series.following import OTHER_SIGNS, SIGNIFICANT, UNDER_MISFIT, noise_limit, structure
+from .series.following import (
+    BETTER_MINIMUM,
+    OTHER_SIGNS,
+    SIGNIFICANT,
+    UNDER_MISFIT,
+    noise_limit,
+    structure,
+)
+from .series.numbering import FADED
 from .series.pilots import WITHIN_MISFIT, WITHIN_NOISE, rival_note
 
 MOST_PILOTS = 6
@@ -49,20 +57,44 @@ def with_starts(members: list[Member], names: Sequence[str]) -> list[Member]:
     chosen = sorted({*places.tolist(), *_first_owners(members, names)})
     pilots = [members[k] for k in chosen]
     with np.errstate(all="ignore"):
+        series, notes = as_series(members, names)
+        joined = _jointly(pilots, names, [series[k] for k in chosen]) if series else None
+        if joined and (started := _confirmed(members, names, series, joined)):
+            return _noting(started, notes)
         held = [_held(pilots, names, *candidate) for candidate in _candidates(pilots, names)]
         finalists = [_refined(pilots, names, trial) for trial in _most_promising(held)]
         best, *others = sorted(finalists, key=lambda trial: trial.score)
-        if series := as_series(members, names):
-            trial = _jointly(pilots, names, [series[k] for k in chosen])
-            if trial and trial.score < (1 + _allowance(trial)) * best.score:
-                return _noting(series, _rival(trial, finalists))
+        if joined and best.rough and joined.score < (1 + _allowance(joined)) * best.score:
+            return _noting(series, _rival(joined, finalists))
         solved = _in_order(pilots, names, best.pilots) if np.isfinite(best.score) else best.pilots
-        values, done = _shared_values(solved, names), dict(zip(chosen, solved, strict=True))
-        started = []
+        values, started = _shared_values(solved, names), []
         for k, member in enumerate(members):
             like = solved[int(np.argmin(abs(np.array(chosen) - k)))]
-            started.append(done.get(k) or _completed(member, names, values, like)[0])
+            started.append(_completed(member, names, values, like)[0])
         return _noting(started, _rival(best, others))
+
+
+def _confirmed(
+    members: Sequence[Member], names: Sequence[str], series: Sequence[Member], joined: Trial
+) -> list[Member]:
+    """Return the members started as the `series`, if it leaves noise and none wants other signs."""
+    if joined.rough:
+        return []
+    values = _shared_values(joined.pilots, names)
+    started = [
+        _completed(member, names, values, own, SIGNIFICANT)[0]
+        for member, own in zip(members, series, strict=True)
+    ]
+    return started if all(map(_has_signs_of, started, series)) else []
+
+
+def _has_signs_of(member: Member, other: Member) -> bool:
+    """Say whether all bands that have not faded have the signs that they have in `other`."""
+    search = search_of(member.task.curve)
+    shapes = search.shapes(np.array([member.start, other.start]))
+    assert shapes is not None
+    own, others = shapes.heights.real
+    return bool(((own * others >= 0) | (abs(own - others) < FADED * abs(own).max())).all())
 
 
 def _noting(members: list[Member], notes: tuple[str, ...]) -> list[Member]:
@@ -70,10 +102,9 @@ def _noting(members: list[Member], notes: tuple[str, ...]) -> list[Member]:
 
 
 def _allowance(series: Trial) -> float:
-    """Return the share by which a series may exceed the χ² of other solutions."""
-    if series.rough:  # a few scans may yet be polarizations, with signs of their own
-        return OTHER_SIGNS if len(series.pilots) < MOST_PILOTS else UNDER_MISFIT
-    return SIGNIFICANT * len(series.pilots) / sum(member.scan.size for member in series.pilots)
+    """Return the share by which a series with a misfit may exceed the χ² of other solutions."""
+    # A few scans may yet be polarizations, with signs of their own.
+    return OTHER_SIGNS if len(series.pilots) < MOST_PILOTS else UNDER_MISFIT
 
 
 def _most_promising(trials: list[Trial]) -> list[Trial]:
@@ -154,21 +185,28 @@ def _candidates(
 
 
 def _completed(
-    member: Member, names: Sequence[str], values: dict[str, float], like: Member | None
+    member: Member,
+    names: Sequence[str],
+    values: dict[str, float],
+    like: Member | None,
+    margin: float = BETTER_MINIMUM,
 ) -> tuple[Member, float]:
-    """Start the member at the shared `values`, find its own for them, and score that."""
+    """Start the member at the shared `values`, find its own for them, and score that.
+
+    Other signs than those of `like` must gain `margin` variances of the noise.
+    """
     start, leaders = member.start.copy(), member.shared_leaders(names)
     for name, i in leaders.items():
         start[i] = values.get(name, np.nan)
     given = [i for i in leaders.values() if not np.isnan(start[i])]
     held = member.starting(member.constraints.apply_ties(start)).holding(given)
-    found = _own_parameters(held, like)
+    found = _own_parameters(held, like, margin)
     # A scan that cannot be fitted alone still needs numbers; it will have little say.
     start = member.constraints.complete(start, np.nan_to_num(found.values[0], nan=1.0))
     return member.starting(start), _score(held, found)
 
 
-def _own_parameters(member: Member, like: Member | None) -> Outcome:
+def _own_parameters(member: Member, like: Member | None, margin: float) -> Outcome:
     """Continue from `like`, unless a search does clearly better."""
     problem, scan = member.task.problem, member.scan
     if member.task.complete:
@@ -178,10 +216,25 @@ def _own_parameters(member: Member, like: Member | None) -> Outcome:
     start = member.constraints.complete(member.start, like.start)
     continued = _briefly(member).task.problem.solve_scan(scan, start[None])
     if _is_noise(member, continued):
-        return continued
+        return _with_best_signs(member, continued, margin)
     own = find(member.task, scan)
     share = SUBSTANTIAL if _is_noise(member, own) else OTHER_SIGNS
     return continued if _score(member, continued) <= (1 + share) * _score(member, own) else own
+
+
+def _with_best_signs(member: Member, found: Outcome, margin: float) -> Outcome:
+    """Return `found`, or a fit with other signs if that gains `margin` variances."""
+    curve, problem = member.task.curve, _briefly(member).task.problem
+    own = member.table.of_kind(search_of(curve).amplitude_kind) if curve.mirrored else []
+    for _ in own:
+        starts = np.tile(found.values[0], (len(own) + 1, 1))
+        starts[:, own] *= np.vstack([1 - 2 * np.eye(len(own)), -np.ones(len(own))])
+        starts = member.constraints.complete(member.constraints.held_only(member.start), starts)
+        other = ranked(1, problem.solve_scan(member.scan, starts))
+        if not (found.chi2 - other.chi2) * found.dof > margin * other.chi2:
+            break
+        found = other
+    return found
 
 
 def _is_noise(member: Member, out: Outcome) -> bool:
