@@ -49,10 +49,12 @@ def test_units_are_refused(quantity):
         lambda: MODEL.fit(X, Y[0], START | {"center_1": quantity(288_000, "1/m")}),
         lambda: MODEL.fit_batch(X, quantity(Y, "V"), START),
         lambda: MODEL.fit_batch(X, [quantity(y, "V") for y in Y], START),
-        lambda: MODEL.fit(X, xr.DataArray(quantity(Y[0], "V")), START),
-        lambda: sk.fit_xarray(MODEL, xr.DataArray(quantity(Y, "V")), x=X, start=START),
         lambda: sk.special.faddeeva(quantity(X, "m")),
     ]
+    labelled = xr.DataArray(quantity(Y, "V"))
+    if type(labelled.data) is not np.ndarray:  # older versions of xarray strip Astropy's units
+        calls.append(lambda: MODEL.fit(X, labelled[0], START))
+        calls.append(lambda: sk.fit_xarray(MODEL, labelled, x=X, start=START))
     for call in calls:
         with pytest.raises(TypeError, match="has the unit"):
             call()
