@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.outcome import UNDETERMINED
-from .._core.backend import evaluate
 from .._core.task import Task
 from .._results.checks import Caution
 from .._results.fit import FitResult
 from .._search.physical import UNPHYSICAL
-from .._search.plausible import band_defects, physical_chi2, shaping_parameters
+from .._search.plausible import band_defects, physical_chi2, shaping_parameters, without_placed
 
 Fits = list[FitResult[Any]]
 MOST_HOLDS = 4  # holding one band may set another adrift
@@ -50,8 +49,7 @@ def _adrift(task: Task, fit: FitResult[Any]) -> set[int]:
     bands = band_defects(task, fit._scan.rows, fit._out.values)[0] & UNPHYSICAL > 0
     if not bands.any():
         return set()
-    table = task.curve.table
-    bands[table.band[table.positions] - 1] &= np.isnan(task.start[table.positions])
+    bands = without_placed(task, bands)
     return set(np.flatnonzero(shaping_parameters(task.problem)[bands].any(axis=0)).tolist())
 
 
@@ -70,9 +68,7 @@ def _agreed(
 
 def chi2_as_in(fit: FitResult[Any], other: FitResult[Any]) -> float:
     """Return the χ² of `fit` on the points and with the weights of `other`."""
-    x, y, _ = other._scan
-    residuals = y - evaluate(fit._curve, x[None], fit._out.values)[0]
-    return float(np.nansum(abs(residuals * other._scan.weights) ** 2))
+    return float(np.nansum(abs((other._scan.y - fit.best_fit) * other._scan.weights) ** 2))
 
 
 def _score(tasks: Sequence[Task], fits: Fits, free: Fits) -> float:

@@ -102,6 +102,13 @@ def with_absent_held(task: Task, values: FloatArray) -> Task:
     return task.constrained(task.constraints.holding(absent)) if absent else task
 
 
+def without_placed(task: Task, bands: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return the mask `bands` (..., bands) less those whose position the user has given."""
+    table, bands = task.curve.table, bands.copy()
+    bands[..., table.band[table.positions] - 1] &= np.isnan(task.start[..., table.positions])
+    return bands
+
+
 def mark_undetermined(task: Task, rows: Chunk, out: Outcome) -> Outcome:
     """Give infinite errors, in place, to the bands that a search left absent or unphysical."""
     table = task.curve.table
@@ -113,8 +120,7 @@ def mark_undetermined(task: Task, rows: Chunk, out: Outcome) -> Outcome:
     )
     if not lost.any():
         return out
-    # A band that the user placed keeps its errors, and gets a warning.
-    lost[:, table.band[table.positions] - 1] &= np.isnan(task.start[..., table.positions])
+    lost = without_placed(task, lost)  # such a band keeps its errors, and gets a warning
     variables = task.constraints.variables
     own = (table.band > 0) & (variables.follows >= 0)
     own[own] = np.bincount(variables.follows[own])[variables.follows[own]] == 1  # not shared
